@@ -1,0 +1,36 @@
+"""The `kvs` command. Subcommands import what they need only when they run."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from kvs_core.cli import select_command, study_commands
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="kvs",
+        description="Variable selection with false discovery rate control.",
+        epilog="examples:\n"
+        "  kvs select data.csv --response outcome\n"
+        "  kvs sweep paper --set rho=0.7 --out my-sweep\n"
+        "  kvs book",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    select_command.register(commands)
+    study_commands.register(commands)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    try:
+        return arguments.run(arguments)
+    except (ValueError, OSError) as error:
+        print(f"kvs: error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("kvs: interrupted", file=sys.stderr)
+        return 130

@@ -1,0 +1,114 @@
+"""From what a user passes to `select`, to checked arrays with matching rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from kvs_core.checks import Array, as_floats, suggestion
+
+
+@dataclass(frozen=True)
+class Data:
+    X: Array
+    y: Array
+    covariates: Array
+    names: list[Any]  # of the columns of X
+    all_names: list[Any]  # with the columns that were named as covariates
+
+
+def prepare(X: Any, y: Any, covariates: Any) -> Data:
+    rows = X.index if isinstance(X, pd.Series | pd.DataFrame) else None
+    if rows is None and isinstance(y, pd.Series | pd.DataFrame):
+        rows = y.index
+    values, names = _matrix(X, "X")
+    if values.size == 0:
+        raise ValueError(f"X is empty: its shape is {values.shape}")
+    check_unique(names, "X")
+    response = _beside(y, "y", rows, len(values))
+    if response.shape[1] != 1:
+        raise ValueError(f"y must be a single column, but has {response.shape[1]}")
+
+    wanted = [covariates] if isinstance(covariates, str) else covariates
+    if covariates is None:
+        wanted = []
+    if not (
+        isinstance(wanted, list | tuple | pd.Index) and all(isinstance(c, str) for c in wanted)
+    ):
+        extra = _beside(covariates, "covariates", rows, len(values))
+        return Data(values, response[:, 0], extra, names, names)
+    for name in wanted:
+        if name not in names:
+            raise ValueError(f"covariate {name!r} is not a column of X.{suggestion(name, names)}")
+    named = np.array([name in wanted for name in names])
+    if named.all():
+        raise ValueError("every column of X is a covariate, so there is nothing to select from")
+    candidates = values[:, ~named] if named.any() else values
+    rest = [name for name in names if name not in wanted]
+    return Data(candidates, response[:, 0], values[:, named], rest, names)
+
+
+def check_unique(names: list[Any], what: str) -> None:
+    index = pd.Index(names)
+    if index.has_duplicates:
+        raise ValueError(f"{what} has the name {index[index.duplicated()][0]!r} twice; rename one")
+
+
+def _beside(values: Any, what: str, rows: pd.Index | None, n: int) -> Array:
+    """A matrix with the rows of X. Labelled rows are matched by label."""
+    matrix, _ = _matrix(values, what)
+    if len(matrix) != n:
+        raise ValueError(f"X has {n} rows but {what} has {len(matrix)}; their lengths must match")
+    if (
+        rows is None
+        or not isinstance(values, pd.Series | pd.DataFrame)
+        or rows.equals(values.index)
+    ):
+        return matrix
+    if rows.is_unique and values.index.is_unique and rows.isin(values.index).all():
+        return matrix[values.index.get_indexer(rows)]
+    raise ValueError(
+        f"the index of {what} does not match the index of X; give them the same unique labels, or "
+        f"pass {what}.to_numpy() to pair rows by position"
+    )
+
+
+def _matrix(values: Any, what: str) -> tuple[Array, list[Any]]:
+    if isinstance(values, pd.Series):
+        values = values.to_frame()
+    if isinstance(values, pd.DataFrame):
+        matrix, names, rows = _from_frame(values, what), values.columns.tolist(), values.index
+    else:
+        matrix = as_floats(values.toarray() if sparse.issparse(values) else values, what)
+        if matrix.ndim not in (1, 2):
+            raise ValueError(f"{what} must have 1 or 2 dimensions, but its shape is {matrix.shape}")
+        matrix = matrix[:, None] if matrix.ndim == 1 else matrix
+        names, rows = list(range(matrix.shape[1])), range(len(matrix))
+    if not np.isfinite(matrix).all():
+        i, j = np.argwhere(~np.isfinite(matrix))[0]
+        fault = "a missing value (NaN)" if np.isnan(matrix[i, j]) else "an infinite value"
+        column = "" if what == "y" else f"column {names[j]!r}, "
+        raise ValueError(
+            f"{what} has {fault} in {column}row {rows[i]}; drop that row or fill in the value"
+        )
+    return matrix, names
+
+
+def _from_frame(frame: pd.DataFrame, what: str) -> Array:
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes):
+        return frame.to_numpy(dtype=float)
+    matrix = np.empty(frame.shape, order="F")
+    for j, (name, column) in enumerate(frame.items()):
+        try:
+            # Category codes and dates would convert, to numbers that mean something else.
+            if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "cmM":
+                raise TypeError
+            matrix[:, j] = column.to_numpy(dtype=float, na_value=np.nan)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"column {name!r} of {what} is not numeric (its type is {column.dtype}); convert it "
+                "to numbers, for example with pandas.get_dummies(..., drop_first=True), or drop it"
+            ) from None
+    return matrix

@@ -1,0 +1,128 @@
+"""The knockoff+ filter of Barber and Candès (2015), on exact lasso entry penalties."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kvs_core.checks import Array, as_finite, check_level
+
+TIE = 1e-11  # correlations this close, relative to the largest, are equal up to rounding
+
+
+def knockoff_threshold(w: ArrayLike, alpha: float) -> float:
+    """The knockoff+ threshold: select where ``w >= threshold``.
+
+    It is the smallest ``t > 0`` among ``abs(w)`` with ``(1 + #{w <= -t}) / #{w >= t} <= alpha``,
+    or infinity when there is none. The FDR is at most ``alpha`` when the signs of the null
+    statistics are independent fair coins, given everything else (Barber and Candès, 2015).
+
+    Examples
+    --------
+    >>> knockoff_threshold([5, 4, 3, 2, -1], alpha=0.25)
+    2.0
+    >>> knockoff_threshold([5, 4, 3, 2, -1], alpha=0.2)
+    inf
+    """
+    check_level(alpha)
+    ordered = np.sort(as_finite(w, "w", ndim=1))
+    candidates = np.abs(ordered[ordered != 0])
+    negatives = np.searchsorted(ordered, -candidates, side="right")
+    positives = len(ordered) - np.searchsorted(ordered, candidates, side="left")
+    passes = (1 + negatives) / np.maximum(positives, 1) <= alpha
+    return float(candidates.min(where=passes, initial=np.inf))
+
+
+def entry_statistics(
+    gram: Array, s: Array, total: Array, difference: Array, alpha: float | None = None
+) -> Array:
+    """W_j: the penalty at which column j or its knockoff first enters the lasso, with a sign.
+
+    The sign is + if the column enters first, - if the knockoff does, and 0 for a tie. `total` is
+    (X + knockoffs)'y and `difference` is (X - knockoffs)'y. Given `alpha`, the path stops once no
+    later threshold could reach that level, and the pairs still outside get 0.
+    """
+    m = len(s)
+    # The path sees only |difference|, so a swap flips one sign and changes nothing else, exactly.
+    gap = np.abs(difference)
+    path = _LassoPath(gram, s, np.concatenate([total + gap, total - gap]) / 2)
+    tie = TIE * path.penalty
+    w, outside, hopeful = np.zeros(m), np.ones(m, dtype=bool), m
+    negatives = 0
+    while path.penalty > tie and outside.any():
+        if alpha is not None and (1 + negatives) / max(hopeful, 1) > alpha:
+            break
+        sizes = np.abs(path.correlations)
+        for j in np.flatnonzero(sizes >= path.penalty - tie) % m:
+            if outside[j]:
+                outside[j] = False
+                lead = sizes[j] - sizes[j + m]
+                if abs(lead) > tie:
+                    w[j] = np.sign(lead * difference[j]) * path.penalty
+                negatives += w[j] < 0
+                hopeful -= w[j] <= 0
+        path.advance()
+    return w
+
+
+class _LassoPath:
+    """The lasso's solution on [X, knockoffs], from knot to knot (Efron et al., 2004)."""
+
+    def __init__(self, gram: Array, s: Array, correlations: Array) -> None:
+        cross = gram - np.diag(s)
+        self.gram = np.block([[gram, cross], [cross, gram]])
+        self.correlations = correlations
+        self.penalty = float(np.abs(correlations).max())
+        size = len(correlations)
+        self.beta, self.signs = np.zeros(size), np.zeros(size)
+        self.blocked = np.zeros(size, dtype=bool)  # active, or in the span of those that are
+        # Row r is an orthonormal vector in the active span: its weights on the columns, then its
+        # inner products with them. Adding or dropping a column is then one cheap update.
+        self.basis = np.zeros((size, 2 * size))
+        self.rank = 0
+        self.velocity = np.zeros(2 * size)  # of beta, then of -correlations, as the penalty falls
+        self.knots_left = 50 * size
+
+    def advance(self) -> None:
+        size = len(self.beta)
+        direction, slope = self.velocity[:size], self.velocity[size:]
+        # The fall in penalty at which each correlation meets +penalty or -penalty, or each
+        # active coefficient meets 0.
+        room = np.array([-self.correlations, self.correlations, self.beta * self.signs])
+        room[:2] += self.penalty
+        rate = np.array([1 - slope, 1 + slope, -direction * self.signs])
+        rate[:2, self.blocked] = 0
+        steps = np.divide(room, rate, out=np.full(room.shape, np.inf), where=rate > 1e-12)
+        event, j = divmod(int(steps.argmin()), size)
+        step = min(max(steps[event, j], 0), self.penalty)
+
+        self.penalty -= step
+        self.beta += step * direction
+        self.correlations -= step * slope
+        self.knots_left -= 1
+        if self.knots_left == 0:  # a guard against cycling among exact ties
+            self.penalty = 0
+        elif self.penalty > 0:
+            self._drop(j) if event == 2 else self._add(j, 1.0 - 2 * event)
+
+    def _add(self, j: int, sign: float) -> None:
+        size, basis = len(self.beta), self.basis[: self.rank]
+        self.blocked[j] = True
+        row = -(basis[:, size + j] @ basis)
+        row[j] += 1
+        row[size:] += self.gram[j]
+        if row[size + j] > 1e-13:
+            row /= np.sqrt(row[size + j])
+            self.basis[self.rank] = row
+            self.rank += 1
+            self.signs[j] = sign
+            self.velocity += (row[:size] @ self.signs) * row
+
+    def _drop(self, j: int) -> None:
+        size, basis = len(self.beta), self.basis[: self.rank]
+        # Reflect the basis so that only its last vector uses column j, then discard that vector.
+        mirror = basis[:, j].copy()
+        mirror[-1] += np.copysign(np.linalg.norm(mirror), mirror[-1])
+        basis -= np.outer(mirror, 2 / (mirror @ mirror) * (mirror @ basis))
+        self.rank -= 1
+        basis[:, j] = self.beta[j] = self.signs[j] = 0
+        self.blocked = self.signs != 0
+        self.velocity = (basis[:-1, :size] @ self.signs) @ basis[:-1]

@@ -1,0 +1,82 @@
+"""The fixed-X knockoff matrix, for those who want to see it. No method here needs it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kvs_core.checks import Array, as_finite
+from kvs_core.diagonal import solve_diagonal
+from kvs_core.paired import Split
+from kvs_core.randomness import Rotation
+from kvs_core.testable import TESTED, screen
+
+
+@dataclass(frozen=True, eq=False)
+class Knockoffs:
+    """What :func:`make_knockoffs` returns.
+
+    Attributes
+    ----------
+    X
+        The design, net of the intercept and covariates, with columns of unit norm.
+    knockoffs
+        Of the same shape, with ``knockoffs.T @ knockoffs == X.T @ X`` and
+        ``X.T @ knockoffs == X.T @ X - diag(s)``.
+    s
+        The diagonal of D.
+    """
+
+    X: Array
+    knockoffs: Array
+    s: Array
+
+
+def make_knockoffs(
+    X: ArrayLike,
+    *,
+    d: str = "sdp",
+    intercept: bool = False,
+    covariates: ArrayLike | None = None,
+    seed: int = 0,
+) -> Knockoffs:
+    """Build the fixed-X knockoffs of Barber and Candès (2015).
+
+    They are orthogonal to the intercept and the covariates, and are the ones that
+    :func:`select` uses with the same arguments. If n, net of those columns, is less than 2m,
+    rows of zeros are appended to X to make up the difference. Append as many N(0, sigma^2)
+    draws to y.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> made = make_knockoffs(np.random.default_rng(1).normal(size=(30, 4)))
+    >>> np.allclose(made.X.T @ made.knockoffs, made.X.T @ made.X - np.diag(made.s))
+    True
+    """
+    values = as_finite(X, "X", ndim=2)
+    if values.size == 0:
+        raise ValueError(f"X is empty: its shape is {values.shape}")
+    n, m = values.shape
+    names = list(getattr(X, "columns", range(m)))
+    extra = np.empty((n, 0)) if covariates is None else np.c_[covariates]
+    if len(extra) != n:
+        raise ValueError(f"X has {n} rows but covariates has {len(extra)}; they must match")
+    screened = screen(values, as_finite(extra, "covariates", ndim=2), intercept, names)
+    for name, status in zip(names, screened.status, strict=True):
+        if status != TESTED:
+            raise ValueError(f"column {name!r} is {status}, so it has no knockoff; remove it")
+
+    design = screened.design
+    s = solve_diagonal(design.gram, d)
+    available = n - design.q - m
+    size = max(available, m)
+    basis = Rotation(size, seed).inverse(np.eye(m, size)).T * design.orientation
+    fitted = design.factor @ (np.eye(m) - design.inverse_gram * s)
+    residual = basis @ Split(design.inverse_gram, s).root.T * np.sqrt(s)
+    unit_norm = design.embed(design.factor, np.zeros((available, m)))
+    return Knockoffs(
+        np.vstack([unit_norm, np.zeros((size - available, m))]),
+        np.vstack([design.embed(fitted, residual[:available]), residual[available:]]),
+        s,
+    )
