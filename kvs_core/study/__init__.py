@@ -1,0 +1,1 @@
+"""What only the book needs: simulations, the HIV study, sweeps, plots and the site."""

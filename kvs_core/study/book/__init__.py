@@ -1,0 +1,1 @@
+"""Building the site: run the sweeps, execute the chapters, then call Jupyter Book."""

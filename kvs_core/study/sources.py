@@ -1,0 +1,59 @@
+"""Where the book's sources are, and which of the library's code a notebook runs."""
+
+import ast
+import hashlib
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the sources inside the package. In a checkout they are beside it.
+SOURCES = PACKAGE / "_sources" if (PACKAGE / "_sources").is_dir() else PACKAGE.parent
+RECORDED = SOURCES / "book" / "recorded"
+NUMERICAL_LIBRARIES = ("numpy", "scipy", "pandas")
+
+
+def digest(*parts: str | bytes) -> str:
+    hashes = (hashlib.sha256(p.encode() if isinstance(p, str) else p).digest() for p in parts)
+    return hashlib.sha256(b"".join(hashes)).hexdigest()[:16]
+
+
+def fingerprint(source: str) -> str:
+    """A hash of a notebook, the kvs_core code that it reaches, and the numerical libraries."""
+    code = [path.read_text(encoding="utf-8") for path in reached(source)]
+    return digest(source, *code, *map(_version, NUMERICAL_LIBRARIES))
+
+
+def reached(source: str) -> list[Path]:
+    """The files of kvs_core that this code imports, directly or not."""
+    found: set[Path] = set()
+    waiting = [source]
+    while waiting:
+        for path in _imports(waiting.pop()) - found:
+            found.add(path)
+            waiting.append(path.read_text(encoding="utf-8"))
+    return sorted(found, key=Path.as_posix)
+
+
+@cache
+def _imports(source: str) -> frozenset[Path]:
+    paths = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            paths += [_file(alias.name) for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            paths += [_file(f"{node.module}.{a.name}") or _file(node.module) for a in node.names]
+    return frozenset(path for path in paths if path)
+
+
+def _file(module: str) -> Path | None:
+    top, *rest = module.split(".")
+    if top != PACKAGE.name:
+        return None
+    path = PACKAGE.joinpath(*rest)
+    return next((p for p in (path / "__init__.py", path.with_suffix(".py")) if p.is_file()), None)
+
+
+@cache
+def _version(library: str) -> str:
+    return metadata.version(library)
