@@ -1,0 +1,64 @@
+"""Column names: tidying those in a file, and finding the one that a user typed."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from kvs_core.checks import suggestion
+
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+# Full NFKC normalisation would do this too, but would also turn 10² into 102.
+_LOOKALIKES = _FULL_WIDTH | {0x2212: ord("-"), 0x200B: None, 0xFEFF: None}
+
+
+def tidy(text: str) -> str:
+    """One spelling for text that looks the same on the screen."""
+    return " ".join(unicodedata.normalize("NFC", text).translate(_LOOKALIKES).split())
+
+
+def loosely(name: str) -> str:
+    return re.sub(r"[\s_-]", "", tidy(name).casefold())
+
+
+def listing(names: Iterable[str], most: int = 8) -> str:
+    quoted = [repr(name if len(name) <= 60 else name[:57] + "...") for name in names]
+    more = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + more
+
+
+def check_distinct(names: Iterable[str]) -> None:
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        raise ValueError(
+            f"duplicate column name {listing(repeated)}; give each column a name of its own"
+        )
+
+
+def _matching(typed: str, names: Sequence[str]) -> list[str]:
+    if tidy(typed) in names:
+        return [tidy(typed)]
+    return [name for name in names if loosely(name) == loosely(typed)]
+
+
+def find_name(typed: str, names: Sequence[str], flag: str, noun: str = "column") -> str:
+    """The exact name if there is one, else the only one that differs by case or spacing."""
+    found = _matching(typed, names)
+    if len(found) > 1:
+        raise ValueError(f"{flag} {typed!r} could be any of {listing(found)}; type it exactly")
+    if not found:
+        raise ValueError(
+            f"{flag}: there is no {noun} {typed!r}.{suggestion(typed, names)} "
+            f"The {noun}s are {listing(names)}"
+        )
+    return found[0]
+
+
+def find_names(entries: Iterable[str], names: Sequence[str], flag: str) -> set[str]:
+    """Each entry is one name, which may hold commas, or several with commas between them."""
+    return {
+        find_name(typed, names, flag)
+        for entry in entries
+        for typed in ([entry] if _matching(entry, names) else entry.split(","))
+        if typed.strip()
+    }

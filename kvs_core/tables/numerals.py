@@ -1,0 +1,106 @@
+"""Numbers written as text, with either decimal mark."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kvs_core.checks import Array, Mask
+from kvs_core.tables.table import Column, matches
+
+_SPACERS = " '’"
+_UNIT = r"(?:[$€£¥] ?)?(?:[-+]?[$€£¥]?[.,]?\d[\d.,' ’]*?)(?: ?[$€£¥%]| ?°[CF]?| \pL[\pL/²³]{0,7})?"
+
+
+def _numeral(decimal: str, other: str) -> str:
+    groups = [rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+" for mark in other + _SPACERS]
+    lakhs = rf"[1-9]\d?(?:[{other}]\d\d)+[{other}]\d{{3}}"
+    whole = "|".join([r"\d+", *groups, lakhs])
+    return rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
+
+
+_POINT, _COMMA = _numeral(".", ","), _numeral(",", ".")
+
+
+@dataclass(frozen=True)
+class Numerals:
+    """Which cells of a column are numbers under each decimal mark."""
+
+    column: Column
+    text: pa.Array  # without the unit
+    unit: str
+    point: Mask
+    comma: Mask
+
+    @property
+    def readable(self) -> Mask:
+        return self.point | self.comma | ~np.isnan(self.column.stored)
+
+    def ambiguous(self, marks: str = ".,") -> Mask:
+        """Cells such as 1,234, which the two marks read differently."""
+        both = self.point & self.comma
+        return both & matches(self.text, f".*[{marks}].*") if both.any() else both
+
+    def values(self, decimal: str) -> Array:
+        """NaN where a cell is not a number."""
+        valid, other = (self.point, ",") if decimal == "point" else (self.comma, ".")
+        plain = pc.replace_substring_regex(self.text.filter(valid), f"^[+]|[{other}{_SPACERS}]", "")
+        values = self.column.stored.copy()
+        values[valid] = pc.replace_substring(plain, ",", ".").cast(pa.float64()).to_numpy()
+        return values
+
+
+def find_numerals(column: Column, present: Mask) -> Numerals:
+    """A unit or currency sign is set aside only if every cell has the same one."""
+    text, unit = column.text, ""
+    if present.any() and matches(text[int(present.argmax()) :][:1], r".*[^\d.,].*").all():
+        cells = text.filter(present)
+        if has_unit(cells).all():
+            units = pc.unique(pc.replace_substring_regex(cells, r"^[-+]|[-+]?[\d.,' ’]+", ""))
+            if len(units) == 1:
+                unit = units[0].as_py()
+                text = pc.utf8_trim_whitespace(pc.replace_substring(text, unit, ""))
+    point, comma = matches(text, _POINT) & present, matches(text, _COMMA) & present
+    return Numerals(column, text, unit, point, comma)
+
+
+def has_unit(text: pa.Array) -> Mask:
+    return matches(text, _UNIT) & ~matches(text, r"[-+\d.,' ’]*")
+
+
+def choose_decimal(columns: Sequence[Numerals], comma_separated: bool) -> tuple[str, list[str]]:
+    """The decimal mark of the whole file, from cells such as 0,5 that allow only one."""
+    points = [(each.column, each.point & ~each.comma) for each in columns]
+    commas = [(each.column, each.comma & ~each.point) for each in columns]
+    point, comma = _first_cell(points), _first_cell(commas)
+    if point and comma:
+        raise ValueError(
+            f"the file mixes decimal points ({point}) and decimal commas ({comma}); "
+            "correct the odd one, or leave its column out with --ignore"
+        )
+    # Where a point is the decimal mark or the likely one, 1.234 raises no doubt.
+    marks = "," if point or (comma_separated and not comma) else "." if comma else ".,"
+    doubtful = _first_cell([(each.column, each.ambiguous(marks)) for each in columns])
+    if doubtful and not (point or comma):
+        raise ValueError(
+            f"{doubtful} could have a decimal mark or a thousands separator; "
+            "say which is the decimal mark with --decimal point or --decimal comma"
+        )
+    decimal = "comma" if comma else "point"
+    note = (
+        f"Took {marks!r} for a thousands separator ({doubtful}), "
+        f"because the file has decimal {decimal}s ({comma or point})."
+    )
+    return decimal, [note] if doubtful else []
+
+
+def parse_codes(codes: Sequence[str]) -> list[float]:
+    """Those missing-value codes that are numbers, so that -999 also matches -999.0."""
+    return [float(code) for code in codes if re.fullmatch(r"[-+]?\d+(\.\d*)?", code)]
+
+
+def _first_cell(found: Sequence[tuple[Column, Mask]]) -> str | None:
+    return next((column.cell(where) for column, where in found if where.any()), None)
