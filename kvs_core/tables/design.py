@@ -64,6 +64,7 @@ def build_design(table: Table, options: Options) -> Design:
         f"Coded {name!r} as indicators against the reference level {level!r}."
         for name, level in references.items()
     ]
+    notes += _lone_levels(complete[list(levels)])
     warnings = [*table.warnings, *found.warnings, *notes]
     return Design(X, y, covariates, len(frame) - len(y), references, found.left_out, warnings)
 
@@ -136,6 +137,15 @@ def _left_out_notes(left_out: dict[str, str]) -> Iterator[str]:
     for kind, names in by_kind.items():
         remedy = " To use such a column, name it in --numeric or --categorical."
         yield f"Left out {listing(names, 20)}: {kind}.{remedy if kind in _CAN_BE_KEPT else ''}"
+
+
+def _lone_levels(categories: pd.DataFrame) -> Iterator[str]:
+    for name, values in categories.items():
+        if len(lone := values[~values.duplicated(keep=False)]):
+            yield (
+                f"In {name!r}, only one row has {listing(lone, 3)} (see row {lone.index[0]}). "
+                "Check the spelling."
+            )
 
 
 def _check_size(frame: pd.DataFrame, levels: dict[str, pd.Index]) -> None:

@@ -16,7 +16,7 @@ from kvs_core.tables.options import Options
 from kvs_core.tables.table import Column, Table, among, tidy_text
 
 HEAD_ROWS = 200
-SUMMARY_LABEL = r"(?i:(grand |sub-?)?totals?|sum|mean|average|median|sd|std\.? ?dev\.?):?"
+_SUMMARY_LABEL = r"(?i:(grand |sub-?)?totals?|sum|mean|average|median|sd|std\.? ?dev\.?):?"
 _FOOTER_ROWS = 50
 _BLOCK_CELLS = 1_000_000
 
@@ -122,7 +122,7 @@ def _footer_start(rows: Sequence[Row], width: int) -> int:
         filled = row.filled()
         is_note = len(filled) <= width / 2 and not row.has_number()
         # A label that other rows share is a category, such as "Total" beside "Partial".
-        is_summary = re.fullmatch(SUMMARY_LABEL, filled[0]) and labels[filled[0]] == 1
+        is_summary = re.fullmatch(_SUMMARY_LABEL, filled[0]) and labels[filled[0]] == 1
         if not (is_note or is_summary):
             break
         end -= 1

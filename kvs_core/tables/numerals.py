@@ -90,15 +90,19 @@ def choose_decimal(columns: Sequence[Numerals], comma_separated: bool) -> tuple[
             "say which is the decimal mark with --decimal point or --decimal comma"
         )
     decimal = "comma" if comma else "point"
-    note = (
-        f"Took {marks!r} for a thousands separator ({doubtful}), "
-        f"because the file has decimal {decimal}s ({comma or point})."
-    )
-    return decimal, [note] if doubtful else []
+    notes = []
+    if comma and comma_separated:  # rare enough that "1,2" may be a list of answers
+        notes.append(f"Took the comma for a decimal mark ({comma}).")
+    if doubtful:
+        notes.append(
+            f"Took {marks!r} for a thousands separator ({doubtful}), "
+            f"because the file has decimal {decimal}s ({comma or point})."
+        )
+    return decimal, notes
 
 
-def parse_codes(codes: Sequence[str]) -> list[float]:
-    """Those missing-value codes that are numbers, so that -999 also matches -999.0."""
+def plain_numbers(codes: Sequence[str]) -> list[float]:
+    """The values of those codes that are plain numbers, such as -999."""
     return [float(code) for code in codes if re.fullmatch(r"[-+]?\d+(\.\d*)?", code)]
 
 

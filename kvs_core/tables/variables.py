@@ -11,14 +11,14 @@ import pyarrow.compute as pc
 
 from kvs_core.checks import Array, Mask
 from kvs_core.tables import kinds
-from kvs_core.tables.layout import SUMMARY_LABEL
 from kvs_core.tables.missing import MISSING, MISSING_AMONG_NUMBERS, is_missing, suspect_codes
 from kvs_core.tables.names import listing, tidy
-from kvs_core.tables.numerals import Numerals, choose_decimal, find_numerals, parse_codes
+from kvs_core.tables.numerals import Numerals, choose_decimal, find_numerals, plain_numbers
 from kvs_core.tables.options import Options
 from kvs_core.tables.progress import progress
 from kvs_core.tables.table import Column, Table, among, matches
 
+_SUBTOTAL = r"(?i)((\S+ ){0,2}|sub-?)totals?:?|sum|mean|average"
 _SHEET_ERROR = r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|CALC!)|\(uncalculated formula.*"
 
 
@@ -70,10 +70,14 @@ class _Interpreter:
             self.found.left_out[name] = "no values"
         elif name not in self.named and kinds.is_named_as_index(name):
             self.found.left_out[name] = "a row index"
-        elif all_numbers or name in self.options.numeric:
+        elif name in self.options.numeric:
             return numerals
-        elif name in self.options.categorical or column.is_category:
-            self.found.values[name] = _categories(column, is_missing(column, self.codes))
+        elif name in self.options.categorical or _is_stored_as_category(column):
+            self.found.values[name] = self.categories(
+                column, MISSING_AMONG_NUMBERS if all_numbers else []
+            )
+        elif all_numbers:
+            return numerals
         elif kinds.holds_dates(column, present):
             self.found.left_out[name] = "dates"
         elif name not in self.named and self.is_identifier(column):
@@ -94,14 +98,8 @@ class _Interpreter:
         column, name = numerals.column, numerals.column.name
         values, present = numerals.values(decimal), self.present(column)
         _refuse_strays(column, present & ~np.isfinite(values))
-        values[np.isin(values, parse_codes(self.codes))] = np.nan
-        is_category = name in self.options.categorical or column.is_category
-        if is_category and name not in self.options.numeric:
-            levels = pd.Categorical(values)
-            self.found.values[name] = levels.rename_categories(
-                [np.format_float_positional(level, trim="-") for level in levels.categories]
-            )
-        elif name not in self.named and (kind := kinds.why_not_a_measurement(name, values)):
+        values[np.isin(values, plain_numbers(self.codes))] = np.nan
+        if name not in self.named and (kind := kinds.why_not_a_measurement(name, values)):
             self.found.left_out[name] = kind
         else:
             self.found.values[name] = values
@@ -109,9 +107,17 @@ class _Interpreter:
             if numerals.unit:
                 self.found.warnings.append(f"Read {name!r} as numbers, in {numerals.unit!r}.")
 
+    def categories(self, column: Column, missing: Sequence[str]) -> pd.Categorical:
+        labels = column.text.to_numpy(zero_copy_only=False)
+        stored = ~np.isnan(column.stored)
+        labels[stored] = [np.format_float_positional(x, trim="-") for x in column.stored[stored]]
+        labels[is_missing(column, [*missing, *self.codes])] = None
+        labels[np.isin(column.stored, plain_numbers(self.codes))] = None
+        return _sorted(labels)
+
     def add_categories(self, column: Column) -> None:
-        name, missing = column.name, is_missing(column, [*MISSING, *self.codes])
-        levels = _categories(column, missing)
+        name, levels = column.name, self.categories(column, MISSING)
+        missing = levels.isna()
         if name not in self.named and len(levels.categories) > max((~missing).sum() / 2, 2):
             return self.leave_out_labels(column, "identifiers or free text")
         _refuse_strays(column, matches(column.text, _SHEET_ERROR) & ~missing)
@@ -134,7 +140,7 @@ class _Interpreter:
 
     def leave_out_labels(self, column: Column, kind: str) -> None:
         # No other column would show that such a row is not an observation.
-        if (totals := matches(column.text, f"{SUMMARY_LABEL}|(?i:.* total)")).any():
+        if (totals := matches(column.text, _SUBTOTAL)).any():
             raise ValueError(
                 f"{column.cell(totals)} looks like a summary of other rows; delete such rows, "
                 "or, if it is an observation, name the column in --ignore"
@@ -156,17 +162,17 @@ def _refuse_strays(column: Column, strays: Mask) -> None:
     raise ValueError(f"{column.cell(strays)} is not a number{more}; {remedy}")
 
 
-def _categories(column: Column, missing: Mask) -> pd.Categorical:
-    labels = column.text.to_numpy(zero_copy_only=False)
-    stored = ~np.isnan(column.stored)
-    labels[stored] = [np.format_float_positional(x, trim="-") for x in column.stored[stored]]
-    labels[missing] = None
-    return _sorted(labels)
+def _is_stored_as_category(column: Column) -> bool:
+    """pandas users store identifiers as categories too."""
+    return column.is_category and len(pc.unique(column.text)) <= len(column.text) / 2
 
 
 def _sorted(labels: Sequence[str | None]) -> pd.Categorical:
+    def position(label: str) -> tuple[float, str]:
+        return (plain_numbers([label]) or [np.inf])[0], label.casefold()
+
     levels = pd.Categorical(labels)
-    return levels.reorder_categories(sorted(levels.categories, key=str.casefold))
+    return levels.reorder_categories(sorted(levels.categories, key=position))
 
 
 def _case_variants(levels: pd.Categorical) -> dict[str, str]:

@@ -1,0 +1,122 @@
+import codecs
+
+import pytest
+
+from kvs_core.tables import layout, limits, read
+
+CLEAN = "a,b,y\n1.5,-2,10\n2.25,7,30\n-0.5,4,20\n8,1,25\n"
+VALUES = {"a": [1.5, 2.25, -0.5, 8], "b": [-2, 7, 4, 1]}
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+def prefixed(*labels):
+    return "".join(a + b for a, b in zip(labels, CLEAN.splitlines(True), strict=True))
+
+
+SAME = {
+    "clean": CLEAN,
+    "utf-8 mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 big-endian": codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
+    "utf-16 unmarked": CLEAN.encode("utf-16-le"),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "decimal commas": EUROPEAN,
+    "pipes": CLEAN.replace(",", "|"),
+    "declared separator": "sep=:\n" + CLEAN.replace(",", ":"),
+    "spaces": CLEAN.replace(",", " ,\u00a0 "),
+    "upper case": CLEAN.replace("y", "Y"),
+    "empty rows": "\n,,\n" + CLEAN.replace("\n", "\n \n") + ",,\n",
+    "empty columns": prefixed(*"," * 5).replace("\n", ",\n"),
+    "separator ends data rows only": CLEAN.replace("\n", ",\n").replace("y,", "y"),
+}
+SKIPPED = {
+    "title": ("Trial 7\n\n" + CLEAN, "row 1 above"),
+    "title that is the response": ("y,,\n" + CLEAN, "row 1 above"),
+    "title with commas": ("Trial 7, wave 2, final\n" + EUROPEAN, "row 1 above"),
+    "group names": ("Inputs,,Output\n" + CLEAN, "row 1 above"),
+    "footer": (CLEAN + "\nSource: the 2020 survey\n", "row 7 below"),
+    "labelled summaries": (CLEAN + "Mean,2.5,21.25\nSD,3.9,8.5\n", "rows 6 to 7 below"),
+    "unlabelled total": (CLEAN + "11.25,10,85\n", "row 6, the total"),
+    "pandas index": (prefixed(",", "0,", "1,", "2,", "3,"), "row index"),
+    "pandas index saved twice": (prefixed("Unnamed: 0,", "0,", "1,", "2,", "3,"), "row index"),
+    "R write.csv": (prefixed('"",', '"1",', '"2",', '"3",', '"4",'), "row index"),
+    "R write.table": (prefixed("", '"p",', '"q",', '"r",', '"s",').replace(",", " "), "row index"),
+}
+
+
+@pytest.mark.parametrize("content", SAME.values(), ids=SAME)
+def test_other_ways_to_save_give_the_same_numbers(load, content):
+    design = load(content)
+    assert design.X.to_dict("list") == VALUES
+    assert design.y.tolist() == [10, 30, 20, 25]
+    assert design.warnings == []
+
+
+@pytest.mark.parametrize(("content", "warning"), SKIPPED.values(), ids=SKIPPED)
+def test_what_is_not_data_is_skipped_and_reported(load, content, warning):
+    design = load(content)
+    assert design.X.to_dict("list") == VALUES
+    assert warning in " ".join(design.warnings)
+
+
+@pytest.mark.parametrize(
+    ("name", "page"),
+    [("Größe", "cp1252"), ("Температура воздуха", "cp1251"), ("年齢と体重", "cp932")],
+)
+def test_code_pages_are_detected_and_named(load, name, page):
+    design = load(CLEAN.replace("a", name).encode(page))
+    assert list(design.X) == [name, "b"]
+    assert page in design.warnings[0] and "--encoding" in design.warnings[0]
+
+
+def test_the_response_or_the_flag_settles_a_code_page(load):
+    content = CLEAN.replace("a", "długość").encode("cp1250")
+    assert load(content, response="długość").y.tolist() == VALUES["a"]
+    assert list(load(content, encoding="cp1250").X) == ["długość", "b"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("a,b,y\n", "no rows of data"),
+        (CLEAN.partition("\n")[2], "row 1 holds numbers"),
+        (CLEAN.replace("b", "a "), "duplicate column name 'a'"),
+        (CLEAN.replace("2.25,7", "2,25,7"), "row 3 has 4 fields, but the header has 3"),
+        (CLEAN.replace("2.25,7", "2.25"), "row 3 has 2 fields"),
+        (CLEAN + "4,1", "row 6 has 2 fields"),
+        (prefixed("", "1,", "1,", "2,", "2,"), "row 2 has 4 fields"),
+        (CLEAN.replace("\n", ",\n").replace("2.25,7,30,", "2,25,7,30"), "row 3 but no name"),
+        (CLEAN.replace(",30", ',"30'), "row 3 seems to have an unclosed quote"),
+        ("é,è,ë,y\n".encode() + b"\xe9,1,2,3\n", "row 2 is not valid utf-8"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", r"\.xls"),
+        (b"\x01\x00\x00\x02\x07\x03", "not text"),
+        (b"PK\x03\x04 cut short", "not a readable xlsx"),
+        (b"PAR1 cut short", "not readable Parquet"),
+    ],
+)
+def test_broken_files_are_refused_with_the_cause(load, content, message):
+    with pytest.raises(ValueError, match=message):
+        load(content)
+
+
+def test_rows_are_numbered_by_line_across_blocks(load, monkeypatch):
+    monkeypatch.setattr(layout, "_BLOCK_CELLS", 30)
+    body = "".join(f"{i}.5,,{i % 7}\n" for i in range(300))
+    design = load('a,note,y\n-1,"two\nlines",3\n' + body + "End of report\n", ignore=["note"])
+    assert design.X["a"].tolist() == [-1, *(i + 0.5 for i in range(300))]
+    assert design.X.index.tolist() == [2, *range(4, 304)]
+
+
+def test_a_wide_file_is_refused_from_its_header(load):
+    with pytest.raises(ValueError, match="limit of 5,000 columns"):
+        load(",".join(f"x{j}" for j in range(6000)) + ",y\n")
+
+
+def test_a_huge_file_is_refused_without_parsing(load, monkeypatch):
+    for module in (limits, read):
+        monkeypatch.setattr(module, "MAX_CELLS", 14)
+    monkeypatch.delattr(read, "read_delimited")
+    with pytest.raises(ValueError, match="limit of 14 cells"):
+        load(CLEAN)
