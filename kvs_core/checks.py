@@ -1,6 +1,7 @@
 """Argument checks shared by the public functions. Each failure is a ValueError."""
 
 import difflib
+import math
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -18,7 +19,7 @@ def as_floats(values: ArrayLike, name: str) -> Array:
         if array.dtype.kind in "cmM":
             raise TypeError(f"it holds {array.dtype} values")
         if isinstance(values, np.ma.MaskedArray):
-            return values.astype(float).filled(np.nan)
+            return np.ma.filled(values.astype(float), np.nan)
         return array.astype(float, copy=False)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of real numbers: {error}") from None
@@ -81,7 +82,7 @@ def as_correlation(matrix: ArrayLike, name: str) -> tuple[Array, Array]:
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < np.inf
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def check_level(value: Any, name: str = "alpha") -> None:

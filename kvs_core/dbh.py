@@ -34,7 +34,7 @@ def dbh(t: Array, correlation: Array, df: float, alpha: float, seed: int = 0) ->
 
     kept = q <= alpha / m  # the expectation is at most q_j, so these need no integral
     baseline_cuts = _cuts(GAMMA * alpha, m, df)
-    for j in np.flatnonzero(~kept & (q <= 2 * alpha)):
+    for j in np.flatnonzero(~kept & (q <= 2 * alpha)).tolist():
         kept[j] = _within_budget(j, t, correlation[j], df, q[j], baseline_cuts, alpha / m)
     if (r_hat[kept] <= kept.sum()).all():
         return Calibrated(kept, q, pruned=False)
@@ -57,7 +57,7 @@ def _within_budget(
     others = np.arange(len(t)) != j
     rho, offset = rho[others], (t - rho * t[j])[others]
 
-    # An interval is a sign of u and a range of |u|. Beyond the last edge the integrand is at most 1.
+    # An interval is a sign of u and a range of |u|. Past the last edge, the integrand is at most 1.
     far = min(budget * 1e-6, q_j / 4)
     masses = np.append(np.geomspace(min(q_j, 1) / 2, min(budget / 50, q_j / 3), 12), far)
     edges = upper_quantile(masses, df)

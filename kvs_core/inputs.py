@@ -108,7 +108,7 @@ def _from_frame(frame: pd.DataFrame, what: str) -> Array:
             matrix[:, j] = column.to_numpy(dtype=float, na_value=np.nan)
         except (TypeError, ValueError):
             raise ValueError(
-                f"column {name!r} of {what} is not numeric (its type is {column.dtype}); convert it "
-                "to numbers, for example with pandas.get_dummies(..., drop_first=True), or drop it"
+                f"column {name!r} of {what} is not numeric (its type is {column.dtype}); convert "
+                "it to numbers, for example with pandas.get_dummies(..., drop_first=True), or drop it"
             ) from None
     return matrix

@@ -6,6 +6,7 @@ hypothesis gets two weights, for T2 agreeing and disagreeing in sign with Z1, wh
 mean 1. BH on the one-sided tail of |T2| over its weight controls the FDR at pi_0 * alpha.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,20 +23,18 @@ class Tuning:
     """Constants that affect power and not validity. They were chosen on the paper's designs."""
 
     shrink: float  # s is this multiple of the maxent solution
-    level: float  # t is this multiple of alpha
+    share: Callable[[int], float]  # a guess at R / m, given m; the level t is alpha times it
     overrule: bool  # whether a strong first stage can outweigh a second of the opposite sign
 
 
-TUNED = Tuning(shrink=0.2, level=0.15, overrule=True)
-ONE_SIDED = Tuning(shrink=0.55, level=0.1, overrule=False)
+TUNED = Tuning(shrink=0.2, share=lambda m: (1 + 0.14 * (m - 1)) / m, overrule=True)
+ONE_SIDED = Tuning(shrink=0.55, share=lambda m: 0.1, overrule=False)
 
 
-def matched_weights(
-    z: Array, w1: Array, alpha: float, tuning: Tuning = TUNED
-) -> tuple[Array, Array]:
+def matched_weights(z: Array, w1: Array, level: float, overrule: bool) -> tuple[Array, Array]:
     """The weights for agreeing and for disagreeing signs. Their sum is an e-value."""
     w2 = np.sqrt(np.maximum(1 - w1**2, 1e-16))
-    c = -ndtri(tuning.level * alpha / 2)
+    c = -ndtri(level / 2)
     lead = w1 * z - c
     agree, disagree = np.minimum(ndtr(lead / w2), 0.5), np.zeros_like(lead)
 
@@ -48,7 +47,7 @@ def matched_weights(
     rising = ndtr((w1[..., None] * nodes - c) / w2[..., None])
     mean = half * ((density * rising) @ _WEIGHTS) + ndtr(-c / w1)
 
-    if tuning.overrule:
+    if overrule:
         # Past this z the best test rejects for most Z2, so both signs get weight. It grows with
         # z, so that a very strong first stage suffices even when BH rejects little else.
         z_sure = (c + w2) / w1
@@ -64,7 +63,6 @@ def matched_evidence(
     """P1, the one-sided tail of |T2|, and the weight for the sign that T2 has."""
     p1, p2 = statistics.p_values("exact")
     first, second = split.information
-    agree, disagree = matched_weights(
-        -ndtri(p1 / 2), np.sqrt(first / (first + second)), alpha, tuning
-    )
+    z, w1 = -ndtri(p1 / 2), np.sqrt(first / (first + second))
+    agree, disagree = matched_weights(z, w1, alpha * tuning.share(len(w1)), tuning.overrule)
     return p1, p2 / 2, np.where(np.sign(statistics.z1) == np.sign(statistics.z2), agree, disagree)

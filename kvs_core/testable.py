@@ -42,10 +42,10 @@ def screen(X: Array, covariates: Array, intercept: bool, names: Sequence[object]
     if len(kept) < m:
         columns = columns.T[np.r_[:q, q + kept]].T
     if q + len(kept) == 0:
-        raise ValueError("every column of X is zero, so there is nothing to test")
+        columns, q = np.ones((n, 1)), 1  # nothing is left to test, but a QR needs a column
     design = Design(columns, q)
 
-    faults = _collinear(design, [names[j] for j in kept])
+    faults = _collinear(design, [names[j] for j in kept.tolist()])
     if faults:
         del columns, design
         for position, reason in faults.items():

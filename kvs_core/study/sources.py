@@ -11,6 +11,7 @@ PACKAGE = Path(__file__).resolve().parents[1]
 SOURCES = PACKAGE / "_sources" if (PACKAGE / "_sources").is_dir() else PACKAGE.parent
 RECORDED = SOURCES / "book" / "recorded"
 NUMERICAL_LIBRARIES = ("numpy", "scipy", "pandas")
+FORMAT = 1  # of sweep files and result folders
 
 
 def digest(*parts: str | bytes) -> str:

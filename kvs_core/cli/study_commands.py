@@ -1,0 +1,147 @@
+"""`kvs sweep`, `kvs merge` and `kvs book`, which need the `book` extra."""
+
+import argparse
+import re
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from kvs_core.study.sweep.runner import Report
+
+BUILD = Path("_build")
+SWEEP_MODULES = ("papermill", "jupytext", "ipykernel", "yaml", "joblib", "threadpoolctl")
+BOOK_MODULES = (*SWEEP_MODULES, "jupyter_book", "sphinx_proof", "cvxpy", "seaborn", "altair")
+
+
+def register(commands: Any) -> None:
+    sweep = _command(
+        commands,
+        "sweep",
+        "run a notebook once per setting, and join the results in one table",
+        "kvs sweep paper",
+        "kvs sweep paper --set rho=0.3,0.7 --set d=maxent --out my-sweep",
+        "kvs sweep my.yml --shard 1/4 --out shard-1",
+        "kvs sweep hiv --scheduler tcp://127.0.0.1:8786",
+    )
+    merge = _command(
+        commands,
+        "merge",
+        "join the shards of a sweep in one table",
+        "kvs merge my.yml shard-1 shard-2 shard-3 shard-4",
+    )
+    book = _command(commands, "book", "run every sweep and chapter, and build the site", "kvs book")
+    for parser in (sweep, merge):
+        parser.add_argument(
+            "sweep", metavar="NAME_OR_FILE", help="paper, hiv, beyond or a YAML file"
+        )
+        parser.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="change a parameter in every setting; commas make a list; may be repeated",
+        )
+        parser.add_argument("--out", type=Path, metavar="DIR", help="default: _build/results/NAME")
+    for parser in (sweep, book):
+        parser.add_argument(
+            "--jobs", type=_jobs, metavar="N", help="local processes (default: all cores)"
+        )
+    sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    sweep.add_argument(
+        "--shard", type=_shard, default=(1, 1), metavar="I/N", help="run part I of N, from 1"
+    )
+    merge.add_argument(
+        "shards", nargs="+", type=Path, metavar="SHARD_DIR", help="each shard's --out"
+    )
+    book.add_argument(
+        "--out",
+        type=Path,
+        default=BUILD,
+        metavar="DIR",
+        help="the site goes in DIR/html (default: _build)",
+    )
+    sweep.set_defaults(run=_sweep)
+    merge.set_defaults(run=_merge)
+    book.set_defaults(run=_book)
+
+
+def _command(commands: Any, name: str, summary: str, *examples: str) -> argparse.ArgumentParser:
+    return commands.add_parser(
+        name,
+        help=summary,
+        description=f"{summary.capitalize()}.",
+        epilog="\n  ".join(["examples:", *examples]),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+
+
+def _jobs(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a whole number, at least 1, not {text!r}")
+    return int(text)
+
+
+def _shard(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d+)/(\d+)", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise argparse.ArgumentTypeError(
+            f"must be I/N with I from 1 to N, such as 2/4, not {text!r}"
+        )
+    return int(match[1]), int(match[2])
+
+
+def _require(modules: tuple[str, ...]) -> None:
+    if missing := [module for module in modules if find_spec(module) is None]:
+        raise ValueError(
+            f"this command needs the 'book' extra ({missing[0]} is missing). Install it with: "
+            'pip install "kvs-core[book]"'
+        )
+
+
+def _sweep(arguments: argparse.Namespace) -> int:
+    _require(SWEEP_MODULES)
+    from kvs_core.study.sweep.runner import run_sweep
+    from kvs_core.study.sweep.spec import load_sweep
+
+    sweep = load_sweep(arguments.sweep, arguments.set)
+    folder = arguments.out or BUILD / "results" / sweep.name
+    report = run_sweep(
+        sweep, folder, jobs=arguments.jobs, scheduler=arguments.scheduler, shard=arguments.shard
+    )
+    return _summarise(report, folder)
+
+
+def _merge(arguments: argparse.Namespace) -> int:
+    _require(SWEEP_MODULES)
+    from kvs_core.study.sweep.runner import merge_shards
+    from kvs_core.study.sweep.spec import load_sweep
+
+    sweep = load_sweep(arguments.sweep, arguments.set)
+    folder = arguments.out or BUILD / "results" / sweep.name
+    return _summarise(merge_shards(sweep, arguments.shards, folder), folder)
+
+
+def _summarise(report: "Report", folder: Path) -> int:
+    if report.skipped:
+        note = (
+            f"skipped {len(report.skipped)} settings that need the HIV data: {report.why_skipped}"
+        )
+        if report.ran + report.cached == 0:
+            raise ValueError(note)
+        print(f"kvs: {note}", file=sys.stderr)
+    table = folder / "results.csv"
+    where = f"Results: {table}" if table.is_file() else f"Pass {folder} to `kvs merge`."
+    print(f"{report.ran} settings run, {report.cached} already done. {where}")
+    return 0
+
+
+def _book(arguments: argparse.Namespace) -> int:
+    _require(BOOK_MODULES)
+    from kvs_core.study.book.build import build_book
+
+    site = build_book(arguments.out, arguments.jobs)
+    print(f"The site is at {(site / 'index.html').resolve()}")
+    return 0

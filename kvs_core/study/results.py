@@ -1,0 +1,65 @@
+"""How a chapter reads a sweep's results, and summarises them with their error."""
+
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from kvs_core.study.sources import FORMAT, RECORDED
+
+DESIGN = ["n", "m", "k", "rho"]
+CELL = [*DESIGN, "gamma", "alpha"]
+
+
+def load_results(sweep: str) -> pd.DataFrame:
+    """A sweep's table. Settings that lacked the HIV data come from the project's record.
+
+    `attrs["recorded"]` says whether any did.
+    """
+    folder = _folder(sweep)
+    manifest = json.loads((folder / "manifest.json").read_text(encoding="utf-8"))
+    if manifest["format"] != FORMAT:
+        raise ValueError(f"{folder} has format {manifest['format']}; upgrade kvs-core to read it")
+    paths = [folder / "results.csv"] if manifest["settings"] else []
+    paths += [RECORDED / f"{sweep}.csv.gz"] if manifest["skipped"] else []
+    table = pd.concat(map(pd.read_csv, paths), ignore_index=True)
+    table.attrs["recorded"] = bool(manifest["skipped"])
+    return table
+
+
+def _folder(sweep: str) -> Path:
+    named = os.environ.get("KVS_RESULTS")
+    here = Path.cwd()
+    roots = [Path(named)] if named else [p / "_build" / "results" for p in (here, *here.parents)]
+    for root in roots:
+        if (root / sweep / "manifest.json").is_file():
+            return root / sweep
+    raise FileNotFoundError(
+        f"This chapter reads the results of the {sweep!r} sweep, which are missing. "
+        f"Make them by running this command in the notebook's folder: kvs sweep {sweep}"
+    )
+
+
+def recorded_banner(table: pd.DataFrame) -> str:
+    """A notice for a page that shows recorded HIV results, or nothing."""
+    if not table.attrs["recorded"]:
+        return ""
+    return (
+        ":::{admonition} Recorded HIV results\n:class: important\n"
+        "The HIV data was not available when this site was built. The HIV results on this page "
+        "are the project's own recorded run of the same code. To compute them afresh, see "
+        "{ref}`hiv-data`.\n:::"
+    )
+
+
+def average(rows: pd.DataFrame, value: str, by: Sequence[str]) -> pd.DataFrame:
+    """The mean of `value` over cells, and its standard error, with the cells as independent.
+
+    That is close to true at one level: cells of a design share X, but not signals or noise.
+    """
+    groups = rows.groupby(list(by), sort=False)
+    error = groups[f"{value}_se"].agg(lambda se: np.sqrt((se**2).sum()) / len(se))
+    return pd.DataFrame({value: groups[value].mean(), f"{value}_se": error})

@@ -1,0 +1,94 @@
+"""What the simulation and the HIV study have in common: which methods to run, and how."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any
+
+from kvs_core import calibrators, checks
+from kvs_core.diagonal import DIAGONALS
+from kvs_core.matched import ONE_SIDED
+from kvs_core.methods import METHODS, PAPER_METHODS, Method, Options, run_matched
+from kvs_core.paired import STUDENTISATIONS
+from kvs_core.study.sources import digest
+
+STUDY_METHODS = {**METHODS, "matched_one_sided": Method(partial(run_matched, tuning=ONE_SIDED))}
+NO_DIAGONAL = "none"  # the `d` of a method that does not read it
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """The defaults are the paper as printed. A tuple field's values share one run's data."""
+
+    alpha: Sequence[float] = (0.05, 0.1)
+    methods: Sequence[str] = PAPER_METHODS
+    d: Sequence[str] = ("sdp",)
+    studentize: str = "paper"
+    calibrator: str = "prescribed"
+    lam: float = 0.5
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name in self.within_run():
+            given = getattr(self, name)
+            values = given if isinstance(given, list | tuple) else [given]
+            if not values:
+                raise ValueError(f"{name} needs at least one value")
+            unique = tuple(v for i, v in enumerate(values) if v not in values[:i])
+            object.__setattr__(self, name, unique)
+        for alpha in self.alpha:
+            checks.check_level(alpha)
+            named_calibrator(self.calibrator, alpha)
+        for method in self.methods:
+            checks.check_choice(method, "method", STUDY_METHODS)
+        for d in self.d:
+            checks.check_choice(d, "choice of D", DIAGONALS)
+        checks.check_choice(self.studentize, "studentize", STUDENTISATIONS)
+        checks.check_level(self.lam, "lam")
+        checks.check_count(self.seed, "seed")
+
+    @classmethod
+    def within_run(cls) -> list[str]:
+        return [field.name for field in fields(cls) if isinstance(field.default, tuple)]
+
+    @property
+    def hiv_class(self) -> str | None:
+        """The drug class whose data files this setting reads, if any."""
+        return None
+
+    def runs(self) -> Iterator[tuple[dict[str, Any], Method, Options]]:
+        """Each method at each level and D, with the columns that identify it in a table."""
+        # The largest level goes first, so that one lasso path serves them all.
+        for alpha in sorted(self.alpha, reverse=True):
+            calibrator = named_calibrator(self.calibrator, alpha)
+            for name in self.methods:
+                method = STUDY_METHODS[name]
+                for d in self.d if "d" in method.uses else [NO_DIAGONAL]:
+                    options = Options(alpha, d, self.studentize, calibrator, self.lam)
+                    yield {"alpha": alpha, "method": name, "d": d}, method, options
+
+
+def named_calibrator(text: str, alpha: float) -> calibrators.Calibrator:
+    """Read 'prescribed', 'prescribed(20)', 'power(0.3)' and the like."""
+    match = re.fullmatch(r"(\w+)(?:\(\s*([-+.\de]*)\s*\))?", str(text))
+    if not match:
+        raise ValueError(f"calibrator must look like 'prescribed' or 'power(0.3)', not {text!r}")
+    makers: dict[str, Any] = {
+        "prescribed": lambda C=1 / alpha: calibrators.prescribed(C),
+        "all_or_nothing": lambda r=0.5: calibrators.all_or_nothing(alpha, r),
+        "power": lambda kappa=0.5: calibrators.power(kappa),
+        "inverse_sqrt": calibrators.inverse_sqrt,
+        "power_mixture": calibrators.power_mixture,
+    }
+    checks.check_choice(match[1], "calibrator", makers)
+    try:
+        return makers[match[1]](*([float(match[2])] if match[2] else []))
+    except TypeError:
+        raise ValueError(f"the calibrator {match[1]} takes no argument") from None
+
+
+def seed_from(*values: Any) -> int:
+    """A seed that depends on these values alone, and treats 2 and 2.0 alike."""
+    return int(digest(json.dumps([v if isinstance(v, str) else float(v) for v in values])), 16)

@@ -1,0 +1,1 @@
+"""Sweeps: one papermill run per setting, then one table."""

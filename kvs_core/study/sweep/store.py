@@ -1,0 +1,79 @@
+"""A sweep's folder: each run's notebook and table, and the table that joins them."""
+
+import io
+import json
+from pathlib import Path
+
+import pandas as pd
+
+from kvs_core.files import write_atomically
+from kvs_core.study.execution import Executed
+from kvs_core.study.sources import FORMAT
+from kvs_core.study.sweep.spec import Run, Sweep, varied
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.results = folder / "results.csv"
+
+    def notebook(self, run: Run, failed: bool = False) -> Path:
+        return self.folder / "runs" / f"{run.label}-{run.key}{'.failed' if failed else ''}.ipynb"
+
+    def table(self, run: Run) -> Path | None:
+        """The run's table, if it has finished. The key alone identifies it."""
+        return next(self.folder.glob(f"runs/*-{run.key}.csv"), None)
+
+    def save(self, run: Run, executed: Executed) -> None:
+        if executed.notebook:
+            write_atomically(self.notebook(run, failed=bool(executed.error)), executed.notebook)
+        if executed.table and not executed.error:
+            self.notebook(run, failed=True).unlink(missing_ok=True)
+            # Written last, because its presence marks the run as finished.
+            write_atomically(self.notebook(run).with_suffix(".csv"), executed.table)
+
+    def copy_from(self, other: "Store", run: Run) -> None:
+        if (table := other.table(run)) and not self.table(run):
+            notebook = table.with_suffix(".ipynb")
+            text = notebook.read_text(encoding="utf-8") if notebook.is_file() else None
+            self.save(run, Executed(text, table.read_text(encoding="utf-8")))
+
+    def retire_results(self) -> None:
+        """Move an earlier table aside, so that it cannot pass for the result of this sweep."""
+        if self.results.is_file():
+            self.results.replace(self.folder / "results.previous.csv")
+        (self.folder / "manifest.json").unlink(missing_ok=True)
+
+    def join(self, sweep: Sweep, skipped: list[Run]) -> None:
+        """Write results.csv, and a manifest that says how it was made."""
+        names = varied([run.parameters for run in sweep.runs])
+        several_d = "d" in names or any(_several(run.parameters.get("d")) for run in sweep.runs)
+        tables = []
+        for run in sweep.runs:
+            if path := self.table(run):
+                # As text, so that joining changes no digit.
+                table = pd.read_csv(io.BytesIO(path.read_bytes()), dtype=str, na_filter=False)
+                if not several_d and isinstance(run.parameters.get("d"), list):
+                    table = table.drop(columns="d")
+                extra = [
+                    n
+                    for n in names
+                    if n not in table and not isinstance(run.parameters.get(n), list)
+                ]
+                tables.append(table.assign(**{name: run.parameters.get(name) for name in extra}))
+        manifest = {
+            "format": FORMAT,
+            "sweep": sweep.name,
+            "code": sweep.code,
+            "settings": [run.parameters for run in sweep.runs if run not in skipped],
+            "skipped": [run.parameters for run in skipped],
+        }
+        if tables:
+            write_atomically(
+                self.results, pd.concat(tables).to_csv(index=False, lineterminator="\n")
+            )
+        write_atomically(self.folder / "manifest.json", json.dumps(manifest, indent=1) + "\n")
+
+
+def _several(value: object) -> bool:
+    return isinstance(value, list) and len(value) > 1

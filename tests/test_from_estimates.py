@@ -1,0 +1,57 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy import stats
+
+from kvs_core import select_from_estimates
+from tests.support import design, excess
+
+SD = np.geomspace(1e-3, 1e3, 6)
+COV = (-0.7) ** np.abs(np.subtract.outer(range(6), range(6))) * SD * SD[:, None]
+
+
+def test_reports_the_wald_tests_of_a_logistic_fit():
+    X = pd.DataFrame(design(600, 4) * 25, columns=list("abcd"))
+    fit = sm.Logit(1.0 * (X["b"] > np.random.default_rng(1).logistic(size=600)), X).fit(disp=0)
+    result = select_from_estimates(fit.params, fit.cov_params().iloc[::-1, ::-1], alpha=0.01)
+    expected = np.c_[fit.params, fit.bse, fit.pvalues]
+    assert result.table[["estimate", "std_error", "p_value"]].to_numpy() == pytest.approx(expected)
+    assert (result.selected, result.guarantee) == (["b"], "asymptotic")
+
+
+def test_the_two_stages_are_uniform_and_independent_and_fdr_holds():
+    nulls = np.arange(6) > 0
+    estimates = np.random.default_rng(0).multivariate_normal(4 * SD * ~nulls, COV, 2000)
+    tables = [
+        select_from_estimates(beta, COV, method="ep_bh", alpha=0.2, seed=seed).table
+        for seed, beta in enumerate(estimates)
+    ]
+    p1, p2, p = (np.array([t[name][3] for t in tables]) for name in ("p1", "p2", "p_value"))
+    assert min(stats.kstest(stage, "uniform").pvalue for stage in (p1, p2)) > 1e-3
+    assert stats.pearsonr(p1, p2)[1] > 1e-3 > stats.pearsonr(p1, p)[1]
+    assert excess([table["selected"] for table in tables], nulls, 0.2 * 5 / 6) < 3
+
+
+def test_the_seed_is_fresh_and_recorded():
+    first, second = (select_from_estimates(3 * SD, COV, method="matched_ep_bh") for _ in range(2))
+    again = select_from_estimates(3 * SD, COV, method="matched_ep_bh", seed=first.seed)
+    assert first.seed != second.seed
+    pd.testing.assert_frame_equal(first.table, again.table)
+
+
+@pytest.mark.parametrize(
+    ("cov", "options", "cause"),
+    [
+        ([[1, 0.5], [0.1, 1]], {}, "not symmetric"),
+        ([[1, 2], [2, 1]], {}, "not positive definite"),
+        ([[1, 1], [1, 1]], {}, "not positive definite"),
+        ([[1, 0], [0, -1]], {}, "not positive definite"),
+        ([[1, 0], [0, np.nan]], {}, "NaN"),
+        (np.eye(3), {}, "must be 2 by 2"),
+        (np.eye(2), {"names": ["a"]}, "names has 1"),
+    ],
+)
+def test_bad_input(cov, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        select_from_estimates([1, 2], cov, **options)
