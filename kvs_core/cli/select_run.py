@@ -37,8 +37,8 @@ def select_from_file(arguments: Namespace) -> None:
         write_atomically(arguments.plot.resolve(), image)
     report = select_report.as_json if arguments.json else select_report.as_text
     encoding = sys.stdout.encoding or "utf-8"
-    text = report(selection, design, arguments.family)
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    text = report(selection, design, arguments.family) + "\n"
+    sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _check_request(arguments: Namespace) -> None:

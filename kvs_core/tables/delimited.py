@@ -16,12 +16,13 @@ from kvs_core.tables.table import Table
 
 # In order of preference: a comma can also be a decimal mark, so it wins no tie.
 SEPARATORS = "\t;|,"
+_HEAD_CHARACTERS = 1_000_000
 
 
 def read_delimited(data: bytes, options: Options) -> Table:
     encoding, warnings = find_encoding(data, options)
     lines = io.TextIOWrapper(io.BytesIO(data), encoding)
-    head = list(islice(lines, HEAD_ROWS))
+    head = lines.readlines(_HEAD_CHARACTERS)[:HEAD_ROWS]
     if "\0" in "".join(head[:1]):
         raise ValueError("the file is not text; save the table as CSV, TSV, xlsx or Parquet")
     lines.seek(0)

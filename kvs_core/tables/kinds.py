@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from kvs_core.checks import Array, Mask
@@ -31,12 +32,16 @@ def holds_numbers(numerals: Numerals, present: Mask) -> bool:
     if 2 * readable.sum() >= present.sum():
         return True
     meant = readable | has_unit(text) | matches(text, r"\(\d[\d., ]*\)|\d[\d., ]*-|\(uncalc.*")
+    if readable.any():  # with no plain number, "<18" and ">65" are age bands
+        meant |= matches(text, r"[<>≤≥]=? ?-?[\d.,]+")
     if 2 * (meant & present).sum() >= present.sum():
         return True
-    # A measurement that is mostly "<0.5" still has many different numbers beside it.
+    # A measurement that is mostly "n.d." still has many different numbers beside it.
     stored = numerals.column.stored
-    numbers = len(pc.unique(text.filter(meant))) + len(np.unique(stored[~np.isnan(stored)]))
-    return numbers > len(pc.unique(text.filter(present & ~meant)))
+    numbers = len(pc.unique(text.filter(pa.array(meant)))) + len(
+        np.unique(stored[~np.isnan(stored)])
+    )
+    return numbers > len(pc.unique(text.filter(pa.array(present & ~meant))))
 
 
 def holds_dates(column: Column, present: Mask) -> bool:

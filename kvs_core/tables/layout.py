@@ -17,6 +17,7 @@ from kvs_core.tables.table import Column, Table, among, tidy_text
 
 HEAD_ROWS = 200
 _SUMMARY_LABEL = r"(?i:(grand |sub-?)?totals?|sum|mean|average|median|sd|std\.? ?dev\.?):?"
+_HEAD_CELLS = 200_000
 _FOOTER_ROWS = 50
 _BLOCK_CELLS = 1_000_000
 
@@ -39,18 +40,31 @@ def without_blanks(rows: Iterable[Row]) -> Iterator[Row]:
     return (row for row in rows if any(str(cell).strip() for cell in row.cells))
 
 
+def take_head(rows: Iterable[Row]) -> list[Row]:
+    """Enough rows to find the header in; fewer if they are wide, so that a refusal is quick."""
+    head, cells = [], 0
+    for row in islice(without_blanks(rows), HEAD_ROWS):
+        head.append(row)
+        cells += len(row.cells)
+        if cells > _HEAD_CELLS:
+            break
+    return head
+
+
 def find_header(head: Sequence[Row], response: str) -> int:
     """The first wide row that names the response, or failing that the first wide row."""
     counts = [len(row.filled()) for row in head]
     least = median(counts) / 2
     wide = [index for index, count in enumerate(counts) if count > least]
-    return next((index for index in wide if head[index].mentions(response)), wide[0])
+    # With no wide row of words, a narrow one may be a header whose rows have too many fields.
+    narrow = [index for index in range(wide[0]) if counts[index] > 1 and head[wide[0]].has_number()]
+    return next((index for index in wide + narrow if head[index].mentions(response)), wide[0])
 
 
 def to_table(rows: Iterable[Row], options: Options, *, delimited: bool) -> Table:
     """In a delimited file a cell too many or too few shifts the others; in a sheet it cannot."""
     rows = without_blanks(rows)
-    head = list(islice(rows, HEAD_ROWS))
+    head = take_head(rows)
     if not head:
         raise ValueError("the file is empty")
     start = find_header(head, options.response)
@@ -71,7 +85,8 @@ def to_table(rows: Iterable[Row], options: Options, *, delimited: bool) -> Table
         warnings.append(_skipped(pending[end:], "below the table"))
     if count == len(pending) - end:
         raise ValueError(f"there are no rows of data below the header in row {header.number}")
-    blocks.append(_pack(pending[:end], names, delimited))
+    if end:
+        blocks.append(_pack(pending[:end], names, delimited))
 
     columns = [_join(parts) for parts in zip(*blocks, strict=True)]
     warnings += _unnamed(columns, delimited)

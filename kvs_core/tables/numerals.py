@@ -12,6 +12,7 @@ from kvs_core.checks import Array, Mask
 from kvs_core.tables.table import Column, matches
 
 _SPACERS = " '’"
+_EXPONENT = r"(?:[eE][-+]?\d+)?"
 _UNIT = r"(?:[$€£¥] ?)?(?:[-+]?[$€£¥]?[.,]?\d[\d.,' ’]*?)(?: ?[$€£¥%]| ?°[CF]?| \pL[\pL/²³]{0,7})?"
 
 
@@ -19,7 +20,7 @@ def _numeral(decimal: str, other: str) -> str:
     groups = [rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+" for mark in other + _SPACERS]
     lakhs = rf"[1-9]\d?(?:[{other}]\d\d)+[{other}]\d{{3}}"
     whole = "|".join([r"\d+", *groups, lakhs])
-    return rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
+    return rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+){_EXPONENT}"
 
 
 _POINT, _COMMA = _numeral(".", ","), _numeral(",", ".")
@@ -42,12 +43,16 @@ class Numerals:
     def ambiguous(self, marks: str = ".,") -> Mask:
         """Cells such as 1,234, which the two marks read differently."""
         both = self.point & self.comma
-        return both & matches(self.text, f".*[{marks}].*") if both.any() else both
+        if both.any():
+            both[both] = matches(self.text.filter(pa.array(both)), f".*[{marks}].*")
+        return both
 
     def values(self, decimal: str) -> Array:
         """NaN where a cell is not a number."""
         valid, other = (self.point, ",") if decimal == "point" else (self.comma, ".")
-        plain = pc.replace_substring_regex(self.text.filter(valid), f"^[+]|[{other}{_SPACERS}]", "")
+        plain = pc.replace_substring_regex(
+            self.text.filter(pa.array(valid)), f"^[+]|[{other}{_SPACERS}]", ""
+        )
         values = self.column.stored.copy()
         values[valid] = pc.replace_substring(plain, ",", ".").cast(pa.float64()).to_numpy()
         return values
@@ -56,14 +61,18 @@ class Numerals:
 def find_numerals(column: Column, present: Mask) -> Numerals:
     """A unit or currency sign is set aside only if every cell has the same one."""
     text, unit = column.text, ""
-    if present.any() and matches(text[int(present.argmax()) :][:1], r".*[^\d.,].*").all():
-        cells = text.filter(present)
-        if has_unit(cells).all():
-            units = pc.unique(pc.replace_substring_regex(cells, r"^[-+]|[-+]?[\d.,' ’]+", ""))
-            if len(units) == 1:
-                unit = units[0].as_py()
-                text = pc.utf8_trim_whitespace(pc.replace_substring(text, unit, ""))
+    written = present & np.isnan(column.stored)
+    # The full patterns are slow to compile, and most columns do not need them.
+    if matches(text, rf"-?\d+(\.\d+)?{_EXPONENT}")[written].all():
+        either = matches(text, rf"-?(\d+|[1-9]\d?\d?\.\d\d\d){_EXPONENT}")
+        return Numerals(column, text, unit, written, written & either)
     point, comma = matches(text, _POINT) & present, matches(text, _COMMA) & present
+    if not (point | comma).any() and has_unit(cells := text.filter(pa.array(present))).all():
+        units = pc.unique(pc.replace_substring_regex(cells, r"^[-+]|[-+]?[\d.,' ’]+", ""))
+        if len(units) == 1:
+            unit = units[0].as_py()
+            text = pc.utf8_trim_whitespace(pc.replace_substring(text, unit, ""))
+            point, comma = matches(text, _POINT) & present, matches(text, _COMMA) & present
     return Numerals(column, text, unit, point, comma)
 
 

@@ -13,7 +13,7 @@ from zlib import error as ZlibError
 from openpyxl import load_workbook
 from openpyxl.utils import get_column_letter
 
-from kvs_core.tables.layout import HEAD_ROWS, Row, find_header, to_table, without_blanks
+from kvs_core.tables.layout import Row, find_header, take_head, to_table
 from kvs_core.tables.names import find_name, listing, tidy
 from kvs_core.tables.options import Options
 from kvs_core.tables.progress import progress
@@ -83,8 +83,7 @@ def _choose_sheet(book: _Workbook, options: Options) -> str:
     heads = {
         sheet.title: head
         for sheet in sheets
-        if sheet.sheet_state == "visible"
-        and (head := list(islice(without_blanks(book.rows(sheet.title)), HEAD_ROWS)))
+        if sheet.sheet_state == "visible" and (head := take_head(book.rows(sheet.title)))
     }
     if not heads:
         raise ValueError("the workbook is empty")

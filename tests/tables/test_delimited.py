@@ -85,6 +85,7 @@ def test_the_response_or_the_flag_settles_a_code_page(load):
         (CLEAN.replace("b", "a "), "duplicate column name 'a'"),
         (CLEAN.replace("2.25,7", "2,25,7"), "row 3 has 4 fields, but the header has 3"),
         (CLEAN.replace("2.25,7", "2.25"), "row 3 has 2 fields"),
+        ("x,y\n1,5,2,5\n1,25,0,5\n", "row 2 has 4 fields"),
         (CLEAN + "4,1", "row 6 has 2 fields"),
         (prefixed("", "1,", "1,", "2,", "2,"), "row 2 has 4 fields"),
         (CLEAN.replace("\n", ",\n").replace("2.25,7,30,", "2,25,7,30"), "row 3 but no name"),

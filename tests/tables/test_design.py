@@ -35,6 +35,10 @@ def test_na_among_words_is_reported_and_can_be_a_category(column):
     assert column(cells, categorical=["x"]).X["x=NA"].tolist() == [0, 1, 0] * 3
 
 
+def test_age_bands_are_categories(column):
+    assert column(["<18", "18-65", ">65"] * 2).reference_levels == {"x": "18-65"}
+
+
 def test_number_codes_can_be_categories(column):
     design = column(["10", "2", "NA", "3"] * 2, categorical=["X"])
     assert list(design.X) == ["x=3", "x=10", "z"] and design.rows_dropped == 2

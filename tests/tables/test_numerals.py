@@ -58,7 +58,13 @@ def test_a_stray_cell_is_named(column, stray):
 
 
 @pytest.mark.parametrize(
-    "cells", [["<0.5"] * 8 + ["0.7", "0.9"], ["70 kg", "150 lb"] * 3, ["(1.5)", "(2)", "(7)", "3"]]
+    "cells",
+    [
+        ["<0.5"] * 8 + ["0.7"],
+        ["n.d."] * 8 + ["0.7", "0.9"],
+        ["70 kg", "150 lb"] * 3,
+        ["(1.5)", "(2)", "(7)", "3"],
+    ],
 )
 def test_mostly_stray_measurements_do_not_become_categories(column, cells):
     with pytest.raises(ValueError, match="row 2: .* is not a number"):
