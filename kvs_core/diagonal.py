@@ -44,7 +44,7 @@ def solve_diagonal(gram: ArrayLike, kind: str) -> Array:
 
 def _equi(bound: Array) -> Array:
     smallest = eigh(bound, eigvals_only=True, subset_by_index=(0, 0))[0]
-    smallest -= len(bound) * np.finfo(float).eps  # its rounding error can exceed the margin
+    smallest -= 4 * len(bound) * np.finfo(float).eps  # its rounding error can exceed the margin
     return np.full(len(bound), min(1, smallest) * (1 - MARGIN))
 
 

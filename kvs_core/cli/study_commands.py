@@ -44,6 +44,11 @@ def register(commands: Any) -> None:
             help="change a parameter in every setting; commas make a list; may be repeated",
         )
         parser.add_argument("--out", type=Path, metavar="DIR", help="default: _build/results/NAME")
+        parser.add_argument(
+            "--allow-missing-data",
+            action="store_true",
+            help="succeed even if every setting is skipped for want of the HIV data",
+        )
     for parser in (sweep, book):
         parser.add_argument(
             "--jobs", type=_jobs, metavar="N", help="local processes (default: all cores)"
@@ -53,7 +58,7 @@ def register(commands: Any) -> None:
         "--shard", type=_shard, default=(1, 1), metavar="I/N", help="run part I of N, from 1"
     )
     merge.add_argument(
-        "shards", nargs="+", type=Path, metavar="SHARD_DIR", help="each shard's --out"
+        "shards", nargs="+", type=Path, metavar="SHARD_DIR", help="each shard's --out folder, or one that holds it"
     )
     book.add_argument(
         "--out",
@@ -111,7 +116,7 @@ def _sweep(arguments: argparse.Namespace) -> int:
     report = run_sweep(
         sweep, folder, jobs=arguments.jobs, scheduler=arguments.scheduler, shard=arguments.shard
     )
-    return _summarise(report, folder)
+    return _summarise(report, folder, arguments.allow_missing_data)
 
 
 def _merge(arguments: argparse.Namespace) -> int:
@@ -121,19 +126,20 @@ def _merge(arguments: argparse.Namespace) -> int:
 
     sweep = load_sweep(arguments.sweep, arguments.set)
     folder = arguments.out or BUILD / "results" / sweep.name
-    return _summarise(merge_shards(sweep, arguments.shards, folder), folder)
+    report = merge_shards(sweep, arguments.shards, folder)
+    return _summarise(report, folder, arguments.allow_missing_data)
 
 
-def _summarise(report: "Report", folder: Path) -> int:
+def _summarise(report: "Report", folder: Path, allow_missing_data: bool) -> int:
     if report.skipped:
         note = (
             f"skipped {len(report.skipped)} settings that need the HIV data: {report.why_skipped}"
         )
-        if report.ran + report.cached == 0:
+        if report.ran + report.cached == 0 and not allow_missing_data:
             raise ValueError(note)
         print(f"kvs: {note}", file=sys.stderr)
     table = folder / "results.csv"
-    where = f"Results: {table}" if table.is_file() else f"Pass {folder} to `kvs merge`."
+    where = f"Results: {table}" if table.is_file() else f"The runs so far are in {folder}."
     print(f"{report.ran} settings run, {report.cached} already done. {where}")
     return 0
 

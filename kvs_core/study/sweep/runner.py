@@ -73,8 +73,9 @@ def merge_shards(sweep: Sweep, shards: Sequence[Path], folder: Path) -> Report:
     for shard in shards:
         if not shard.is_dir():
             raise ValueError(f"{shard} is not a folder; pass each shard's --out folder")
-        for run in sweep.runs:
-            store.copy_from(Store(shard), run)
+        for runs in shard.glob("**/runs"):
+            for run in sweep.runs:
+                store.copy_from(Store(runs.parent), run)
     missing = [run for run in sweep.runs if not store.table(run)]
     data, why_skipped = _hiv_data(missing)
     if absent := [run.label for run in missing if run.hiv_class in data]:

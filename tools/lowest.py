@@ -1,0 +1,20 @@
+"""Run the library's tests in a new environment, at the lower bounds in pyproject.toml."""
+
+import subprocess
+import sys
+import tempfile
+import tomllib
+import venv
+from pathlib import Path
+
+project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
+lowest = [requirement.replace(">=", "==") for requirement in project["dependencies"]]
+book_only = ["tests/study", "tests/site", "tests/test_install.py", "kvs_core/study"]
+
+with tempfile.TemporaryDirectory() as folder:
+    venv.create(folder, with_pip=True)
+    python = [str(Path(folder) / "bin" / "python"), "-m"]
+    tools = ["pytest", "pytest-xdist", "hypothesis"]
+    subprocess.run([*python, "pip", "install", "--quiet", *lowest, *tools, "-e", "."], check=True)
+    ignored = [f"--ignore={path}" for path in book_only]
+    sys.exit(subprocess.run([*python, "pytest", "-q", "-n", "auto", *ignored]).returncode)
