@@ -1,0 +1,221 @@
+# %% [markdown]
+# # Bon-BH as a special case
+#
+# The first method to use the paired p-values screened variables with one set and tested the survivors
+# with the other {cite:p}`sarkar2022adjusting`. The paper's starting point is that this is ep-BH with an
+# all-or-nothing calibrator. Once that is seen, one proof covers both, and it is natural to try a less
+# abrupt calibrator. This chapter proves the identity, and finds where its adaptive version stops.
+
+# %% tags=["hide-input"]
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+from kvs_core import adaptive_bon_bh, adaptive_ep_bh, bon_bh, ep_bh
+from kvs_core.calibrators import all_or_nothing, prescribed
+from kvs_core.study import plots
+from kvs_core.study.monte_carlo import Mean, Scenario
+from kvs_core.study.page import glue, show, table
+from kvs_core.study.simulation import Simulation
+
+# %% [markdown]
+# ## Screening is weighting
+#
+# :::{prf:algorithm} Bon-BH
+# :label: alg-bon-bh
+#
+# Fix $0 < r < 1$. The usual choice is $r = 1/2$.
+#
+# 1. Variable $j$ passes the screen if $P^{(1)}_j \le \alpha^r$.
+# 2. Put $\tilde Q_j = P^{(2)}_j$ if it passes, and $\tilde Q_j = 1$ if not.
+# 3. Run BH on all $m$ of the $\tilde Q_j$ at level $\alpha^{1 - r}$.
+# :::
+#
+# :::{prf:theorem} Bon-BH is ep-BH
+# :label: thm-bon-bh
+#
+# For all inputs, Bon-BH rejects the same hypotheses as BH at level $\alpha$ on
+# $Q_j = P^{(2)}_j / g_r(P^{(1)}_j)$.
+# :::
+#
+# :::{prf:proof}
+# {prf:ref}`alg-bh` uses its inputs only by comparing them with its $m$ thresholds. So it is enough to show
+# that for every $i$ and $j$,
+#
+# $$
+# \tilde Q_j \le \alpha^{1 - r}\frac{i}{m} \iff Q_j \le \alpha\frac{i}{m}.
+# $$
+#
+# If $j$ passes the screen, $Q_j = \alpha^r\tilde Q_j$ and the two inequalities are the same. If not,
+# $\tilde Q_j = 1$ and $Q_j = \infty$, and both are false.
+# :::
+#
+# The paper says that the two sets of inputs coincide. They differ by the factor $\alpha^r$, which the
+# different levels cancel. It is the rejections that coincide.
+#
+# The library's `bon_bh` *is* a call to `ep_bh`, so comparing those two would prove nothing. We write
+# {prf:ref}`alg-bon-bh` out again, as a plain loop. To force ties, half of the trials draw p-values from a
+# coarse grid that contains 0, 1, the screen and every BH threshold. With $\alpha = 1/16$ and $m = 8$ these
+# are exact binary fractions, so rounding plays no part.
+
+
+# %%
+def literal_bon_bh(p1, p2, alpha, r):
+    q = np.where(p1 <= alpha**r, p2, 1)
+    order = np.argsort(q)
+    rejected = np.zeros(len(q), dtype=bool)
+    for i, j in enumerate(order, start=1):
+        if q[j] <= alpha ** (1 - r) * i / len(q):
+            rejected[order[:i]] = True
+    return rejected
+
+
+rng = np.random.default_rng(4)
+alpha, trials = 1 / 16, 10_000
+p1, p2 = rng.random((2, trials, 8)) ** 3
+p1[::2], p2[::2] = np.round(p1[::2] * 16) / 16, np.round(p2[::2] * 64) / 64
+
+for r in (1 / 4, 1 / 2, 3 / 4):
+    literal = np.array([literal_bon_bh(a, b, alpha, r) for a, b in zip(p1, p2, strict=True)])
+    assert np.array_equal(literal, ep_bh(p1, p2, alpha, calibrator=all_or_nothing(alpha, r)))
+    assert np.array_equal(literal, bon_bh(p1, p2, alpha, r=r))
+    # The ties bite: a nudge of one part in 10^12 to either set changes the answer.
+    assert not np.array_equal(literal, bon_bh(np.minimum(p1 * (1 + 1e-12), 1), p2, alpha, r=r))
+    assert not np.array_equal(literal, bon_bh(p1, np.minimum(p2 * (1 + 1e-12), 1), alpha, r=r))
+
+# %% tags=["hide-input"]
+glue(",", trials=3 * trials)
+level, share = 0.05, 0.2
+t = np.geomspace(1e-4, 1, 2000)
+fig, ax = plt.subplots()
+for method, g in {"bon_bh": all_or_nothing(level), "ep_bh": prescribed(1 / level)}.items():
+    look = plots.style(method)
+    ax.plot(t, level * share * g(t), markevery=200, **look)
+    ax.fill_between(t, level * share * g(t), color=look["color"], alpha=0.12, linewidth=0)
+ax.set(xscale="log", xlabel="first-stage p-value", ylabel="second-stage p-value", xlim=(1e-4, 1))
+ax.set_ylim(bottom=0)
+ax.legend()
+show(
+    fig,
+    caption=f"A variable is selected when its two p-values fall under the curve. Here α = {level} and R/m = {share}. On a linear scale, the two regions have the same area.",
+    alt="Bon-BH's region is a rectangle. Method 1's region has a sloping top that is higher for very small first-stage p-values, lower for moderate ones, and extends beyond the screen.",
+    name="fig-regions",
+)
+
+# %% [markdown]
+# The two agree in all {glue:text}`trials` trials. {numref}`fig-regions` shows what changes when $g_1$ gives way to
+# $g_2$, as in the paper's Method 1. Bon-BH treats a first-stage p-value of $10^{-4}$ like one of $0.2$, and
+# can never recover a variable that narrowly fails the screen. Method 1 does better on both counts, and pays
+# with a stricter test for the variables that narrowly pass.
+#
+# ## The adaptive versions
+#
+# *Adaptive Bon-BH* multiplies $P^{(2)}_j$ in step 2 by Storey's estimate $\hat\pi_0$, computed by
+# {eq}`eq-storey` from all the second-stage p-values. The paper's *Method 2* multiplies the inputs of ep-BH
+# by the same $\hat\pi_0$, and also refuses to reject any $j$ with $P^{(2)}_j > \lambda$. The paper says that
+# with $g_1$ the two are the same. That is so only while the refusal has no effect.
+#
+# :::{prf:theorem} When the adaptive versions agree
+# :label: thm-adaptive-bon-bh
+#
+# Let $A$ be the set that adaptive Bon-BH rejects, and $B$ the set that Method 2 rejects with $g_r$. Then
+# $B \subseteq A$, and $B = A$ if and only if $P^{(2)}_j \le \lambda$ for every $j \in A$. This holds in
+# particular when
+#
+# $$
+# \alpha^{1 - r}|A|/m \le \lambda\hat\pi_0.
+# $$ (eq-agree)
+# :::
+#
+# :::{prf:proof}
+# By the proof of {prf:ref}`thm-bon-bh`, $A$ is what BH rejects on the inputs $\hat\pi_0 Q_j$. Method 2
+# raises some of these to $\infty$, so $B \subseteq A$. If none of those is in $A$, then $|A|$ inputs are
+# still at most $\alpha|A|/m$, and $B = A$. If one is in $A$, it is not in $B$. Finally, each $j \in A$ has
+# $\hat\pi_0 P^{(2)}_j \le \alpha^{1 - r}|A|/m$, which with {eq}`eq-agree` gives $P^{(2)}_j \le \lambda$.
+# :::
+#
+# So they part when there are many rejections and $\hat\pi_0$ is small. Here is an example with seven
+# variables, all of which pass the screen.
+
+# %%
+p1, p2 = np.full(7, 0.01), np.array([0.01] * 6 + [0.55])
+assert adaptive_bon_bh(p1, p2, alpha=0.1).sum() == 7
+assert adaptive_ep_bh(p1, p2, alpha=0.1, calibrator=all_or_nothing(0.1)).sum() == 6
+
+# %% tags=["hide-input"]
+glue(".3f", last_input=4 / 7 * 0.55, last_threshold=0.1**0.5)
+
+# %% [markdown]
+# One p-value exceeds $\lambda = 1/2$, so $\hat\pi_0 = 4/7$. Adaptive Bon-BH compares
+# $0.55\,\hat\pi_0 = {glue:text}`last_input`$ with $\sqrt{0.1} = {glue:text}`last_threshold`$, and rejects a hypothesis whose
+# p-value is 0.55. Method 2 does not.
+#
+# How often does this happen in regression? We take one draw of the paper's design with $n = 200$, $m = 40$
+# and $\rho = 0.5$, and signals of size $\gamma = 6$. The theorem's condition is checked on every data set.
+
+# %%
+X = Simulation(n=200, m=40, rho=0.5).draw_design()
+
+
+def share_that_differ(k, alpha, d):
+    differ = []
+    for statistics, _ in Scenario(X.T @ X, nu=120, k=k, gamma=6, d=d).draw(10_000, seed=4):
+        p1, p2 = statistics.p_values("paper")
+        A = adaptive_bon_bh(p1, p2, alpha)
+        B = adaptive_ep_bh(p1, p2, alpha, calibrator=all_or_nothing(alpha))
+        assert not np.any(B & ~A)
+        differ.append(np.any(A != B, axis=1))
+        assert np.array_equal(differ[-1], np.any(A & (p2 > 0.5), axis=1))
+    return Mean.of(np.concatenate(differ))
+
+
+settings = [(8, 0.05), (20, 0.1), (32, 0.1)]
+shares = {d: {key: share_that_differ(*key, d) for key in settings} for d in ("sdp", "maxent")}
+assert all(shares[d][key].below(0.02) for d in shares for key in settings[:2])
+assert shares["maxent"][32, 0.1].above(0.5)
+
+# %% tags=["hide-input"]
+frame = pd.DataFrame(shares).map(lambda mean: f"{mean.value:.1%}")
+table(
+    frame.rename(columns="differ, `{}`".format).rename_axis(["$k$", r"$\alpha$"]).rename(index=str)
+)
+
+# %% [markdown]
+# The first two rows have shares of signals that the paper simulates, and there its statement is nearly
+# always true. When most variables are signals, the two procedures can differ more often than not. The
+# library keeps both, and {prf:ref}`thm-known` gives them the same guarantee.
+#
+# ## Exercises
+#
+# **1.** Suppose that the first stage carries no information, so that every $P^{(1)}_j$ is uniform. Bound
+# the power of Bon-BH. Does the bound hold for ep-BH with $g_2$?
+#
+# :::{admonition} Solution
+# :class: dropdown
+#
+# A signal passes the screen with probability $\alpha^r$, so the power is at most $\alpha^r$ however strong
+# the second stage is. As $g_2(t) > 0$ for all $t < 1$, ep-BH with $g_2$ has power that tends to 1 as the
+# second stage's p-values tend to 0. [With the paper's $D$](../beyond/diagonal), the first stage is often
+# close to this case.
+# :::
+#
+# **2.** Show that with $r = \lambda = 1/2$ the adaptive versions agree whenever $m < 2/\sqrt\alpha$. Could
+# the example above be smaller?
+#
+# :::{admonition} Solution
+# :class: dropdown
+#
+# If they differ, some p-value exceeds $\lambda$, so $\hat\pi_0 \ge 4/m$. Also {eq}`eq-agree` fails, so
+# $\sqrt\alpha\,|A| > 2$. At $\alpha = 0.1$ that takes seven rejections, and no smaller example exists.
+# :::
+#
+# **3.** It is tempting to run BH at level $\sqrt\alpha$ on the survivors alone, with their number in place
+# of $m$. What is the FDR under the global null, if all $2m$ p-values are independent?
+#
+# :::{admonition} Solution
+# :class: dropdown
+#
+# Given that there is a survivor, BH rejects something with probability $\sqrt\alpha$. So the FDR is
+# $\sqrt\alpha\,[1 - (1 - \sqrt\alpha)^m]$, which is close to $\sqrt\alpha$ for large $m$. The screen can pay
+# for a higher level or for a smaller family, but not for both.
+# :::
