@@ -1,0 +1,452 @@
+# %% [markdown]
+# # Unknown variance
+#
+# The first part of the paper's main theorem says that Method 1 has FDR at most $\pi_0\alpha$ at every sample
+# size, with $\sigma$ estimated. With the statistics that its proof uses, this is not so. The excess is slight
+# in the paper's simulations, and a small change to one denominator removes it. This chapter gives the
+# counterexample, finds the step of the proof that fails, and proves the repaired theorem.
+
+# %% tags=["hide-input"]
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from scipy import integrate, stats
+
+from kvs_core import bon_bh, ep_bh
+from kvs_core.calibrators import all_or_nothing, prescribed
+from kvs_core.least_squares import two_sided, upper_quantile
+from kvs_core.paired import PairedStatistics
+from kvs_core.study import plots
+from kvs_core.study.monte_carlo import Mean, Scenario
+from kvs_core.study.page import COLOURS, glue, show, table
+from kvs_core.study.simulation import Simulation
+
+# %% [markdown]
+# ## A counterexample with one variable
+#
+# Recall that the paper's studentisation divides both stages by $\hat\sigma = \sqrt{\mathrm{RSS}/\nu}$. When
+# $\hat\sigma$ is too small, it raises the e-value and lowers $P^{(2)}_j$ at once. The weight is then largest
+# just when the p-value is least to be trusted.
+#
+# :::{prf:theorem} Method 1 is not exact under the paper's studentisation
+# :label: thm-counterexample
+#
+# Let $m = 1$, $\beta_1 = 0$ and $n \ge 3$. For every $\alpha \in (0, 1)$, Method 1 with the calibrator $g_1$
+# has FDR strictly greater than $\alpha$.
+# :::
+#
+# :::{prf:proof}
+# The one hypothesis is null, so the FDR is the chance of rejecting it. That happens when both p-values are at
+# most $\sqrt\alpha$. Given $\tau = \hat\sigma/\sigma$, they are independent, and each passes with the
+# probability $F = F(\sqrt\alpha \mid \tau)$ of {eq}`eq-conditional`. The mean of $F$ is $\sqrt\alpha$, so
+#
+# $$
+# \mathrm{FDR} = \mathbb E[F^2] = \alpha + \operatorname{Var}(F).
+# $$
+#
+# As $F$ is strictly decreasing in $\tau$, its variance is positive.
+# :::
+#
+# For any other calibrator, condition on the first stage instead. Under the null, the two statistics have a
+# bivariate $t$ law. Given $T^{(1)} = t$, the second is a $t_{\nu + 1}$ variable multiplied by
+# $\sqrt{(\nu + t^2)/(\nu + 1)}$. The FDR is then one integral over $P^{(1)}$. We compute it for $g_1$, which is
+# Bon-BH, and for the recommended $g_2$. We compare it with the formula above, and with a simulation through the
+# library's own procedures.
+
+# %%
+alpha = 0.05
+procedures = {"bon_bh": bon_bh, "ep_bh": ep_bh}
+calibrators = {"bon_bh": all_or_nothing(alpha), "ep_bh": prescribed(1 / alpha)}
+
+
+def second_given_first(u, p1, nu):
+    """Pr(P2 <= u | P1 = p1) for a null variable, under the paper's studentisation."""
+    stretch = np.sqrt((nu + upper_quantile(p1 / 2, nu) ** 2) / (nu + 1))
+    return two_sided(upper_quantile(u / 2, nu) / stretch, nu + 1)
+
+
+def fdr_of_one(g, nu):
+    return integrate.quad(
+        lambda p: second_given_first(alpha * g(p), p, nu), 0, 1, points=[alpha**0.5]
+    )[0]
+
+
+single = {}
+for nu in (2, 10):
+    tau, cut = stats.chi(nu, scale=nu**-0.5), upper_quantile(alpha**0.5 / 2, nu)
+    mean_square = tau.expect(lambda t, cut=cut: two_sided(cut * t, np.inf) ** 2)
+    assert np.isclose(mean_square, fdr_of_one(calibrators["bon_bh"], nu))
+
+    runs = Scenario(np.eye(1), nu).run(procedures, alpha, 1_000_000, nu, versions=["paper"])
+    for name, g in calibrators.items():
+        integral, simulated = fdr_of_one(g, nu), runs[name, "paper"].fdr
+        assert simulated.near(integral) and simulated.above(alpha)
+        single[nu, name] = {"quadrature": integral, "simulation": simulated}
+
+# %% tags=["hide-input"]
+NAMES = {"bon_bh": "Bon-BH", "ep_bh": "Method 1"}
+glue("g", alpha=alpha)
+frame = pd.DataFrame.from_dict(single, orient="index").rename(index=NAMES)
+table(frame.rename_axis([r"$\nu$", "method"]), ".4f")
+
+# %% [markdown]
+# The claimed bound is ${glue:text}`alpha`$ in every row.
+#
+# :::{note}
+# The paper's text takes $\hat\sigma$ from the fit on $X$ alone, while giving it $\nu = n - 2m$ degrees of
+# freedom. Its proof needs the fit on $[X, \tilde X]$, and that is [the reading we use](../theory/notes). Taken
+# literally, the text gives statistics that are [not $t$ distributed](../theory/knockoffs). Neither the printed
+# proof nor this counterexample applies to those.
+# :::
+#
+# ## The step that fails
+#
+# The printed proof, in the paper's Appendix A, conditions on the e-values and on $\hat\sigma$. That is sound:
+# given both, the second-stage p-values are independent. It arrives at a bound whose $j$th term is the mean of
+# $F(\alpha S_j/m \mid \tau)$. It then holds $S_j$ fixed and averages over $\tau$, to conclude that
+#
+# $$
+# \mathbb E\bigl[F(\alpha S_j/m \mid \tau)\bigr] \overset{?}{=} \mathbb E[\alpha S_j/m].
+# $$
+#
+# The average of $F(u \mid \tau)$ is indeed $u$ under the *marginal* law of $\tau$. But with $S_j$ held fixed, the
+# average must be over the law of $\tau$ *given* $S_j$, and $S_j$ was computed from $\hat\sigma$. The same
+# substitution is made a few lines earlier, where a reweighted density of $\hat\sigma$ is defined. For $m = 1$ the
+# left side is the FDR in the table above, and the right side is $\alpha$.
+
+# %% tags=["hide-input"]
+p1 = np.geomspace(1e-4, 1, 200)
+fig, ax = plt.subplots(figsize=(6.4, 3.6))
+for nu, colour, line in zip((10, 34, 120), COLOURS, ["-", "--", "-."], strict=False):
+    ratio = second_given_first(0.01, p1, nu) / 0.01
+    assert ratio[0] > 1 > ratio[-1]
+    ax.loglog(p1, ratio, line, color=colour, label=f"ν = {nu}")
+ax.axhline(1, color="0.3", linewidth=1, label="what the proof needs")
+ax.set(xlabel="first-stage p-value", ylabel="actual / nominal level")
+ax.set_yticks([0.5, 1, 2, 5, 10, 20], ["0.5", "1", "2", "5", "10", "20"])
+ax.minorticks_off()
+ax.legend()
+show(
+    fig,
+    caption="The chance that a null's second-stage p-value is at most 0.01, given its first, as a multiple of 0.01. It is too high on the left, which is where a calibrator puts its weight.",
+    alt="Three falling curves on log scales. Each starts above one at small first-stage p-values and ends just below one. The curve for ten degrees of freedom starts highest.",
+    name="fig-conditional-size",
+)
+
+# %% [markdown]
+# ## How large is the excess?
+#
+# Take the global null with orthogonal columns and $D = I$. Given $\tau$, the $m$ inputs of BH are then independent
+# and identically distributed. The FDR is the chance that their empirical distribution function crosses BH's line,
+# which a recursion over the $m$ thresholds gives exactly. Integrating over $\tau$ leaves no Monte Carlo error, so
+# even a slight excess can be seen. The code is folded below, and a simulation checks it shortly.
+
+
+# %% tags=["hide-input"]
+def any_rejection(cdf):
+    """Pr(R > 0) for m independent inputs with this distribution function at BH's thresholds."""
+    # Count with a Poisson process of m expected points, then condition on its having m.
+    m = len(cdf)
+    steps = stats.poisson.pmf(np.arange(m), m * np.diff(cdf, prepend=0)[:, None])
+    counts = np.ones(1)
+    for i, step in enumerate(steps, start=1):
+        counts = np.convolve(counts, step[:i])[:i]  # fewer than i inputs below threshold i
+    beyond = stats.poisson.pmf(m - np.arange(m), m * (1 - cdf[-1]))
+    return 1 - counts @ beyond / stats.poisson.pmf(m, m)
+
+
+def global_null_fdr(g, m, nu):
+    """Method 1 under the paper's studentisation, by quadrature over P1 and tau."""
+    edges = np.unique(np.r_[0, np.geomspace(1e-12, 1, 600), np.linspace(0, 1, 200), alpha**0.5])
+    thresholds = np.outer(alpha * np.arange(1, m + 1) / m, g((edges[1:] + edges[:-1]) / 2))
+    first, second = stats.t.isf(edges / 2, nu), stats.t.isf(thresholds / 2, nu)
+    scores = np.linspace(-6, 6, 49)
+    chances = [
+        any_rejection(two_sided(second * tau, np.inf) @ np.diff(two_sided(first * tau, np.inf)))
+        for tau in stats.chi.ppf(stats.norm.cdf(scores), nu, scale=nu**-0.5)
+    ]
+    return np.average(chances, weights=stats.norm.pdf(scores))
+
+
+for g in calibrators.values():
+    assert np.isclose(global_null_fdr(g, 1, 10), fdr_of_one(g, 10), atol=1e-5)
+    assert np.isclose(global_null_fdr(g, 40, 10**7), alpha, atol=1e-5)
+
+# %%
+sizes = [(200, 40), (500, 50), (1000, 100), (328, 147)]
+excess = {
+    (n, m, n - 2 * m): {name: global_null_fdr(g, m, n - 2 * m) for name, g in calibrators.items()}
+    for n, m in sizes
+}
+assert all(fdr > alpha for row in excess.values() for fdr in row.values())
+
+# %% tags=["hide-input"]
+frame = pd.DataFrame.from_dict(excess, orient="index").rename(columns=NAMES)
+relative = frame / alpha - 1
+glue(".0%", small_bon=relative.iloc[:3, 0].max(), small_ep=relative.iloc[:3, 1].max())
+glue(".0%", atv_bon=relative.iloc[3, 0], atv_ep=relative.iloc[3, 1])
+paper_se = np.sqrt(alpha * (1 - alpha) / 500)
+assert (frame.iloc[:3] - alpha).to_numpy().max() < paper_se / 2
+glue(".3f", paper_se=paper_se)
+table(frame.rename_axis(["$n$", "$m$", r"$\nu$"]), ".4f")
+
+# %% [markdown]
+# The first three rows are the sizes in the paper's simulations. There Method 1 exceeds its bound by at most
+# {glue:text}`small_ep` of $\alpha$, and Bon-BH by at most {glue:text}`small_bon`. A study with the paper's 500 repetitions would have a
+# standard error of {glue:text}`paper_se` here, and could not have noticed.
+#
+# The last row has the dimensions of the drug ATV in the [HIV study](../experiments/hiv). It uses only those
+# dimensions, with orthogonal columns, and not the HIV data. With so few degrees of freedom, Method 1 is {glue:text}`atv_ep`
+# over its bound and Bon-BH is {glue:text}`atv_bon` over.
+#
+# ## The repair
+#
+# We want a first-stage denominator that says nothing about $T^{(2)}_j$. The way to get one is to put
+# $Z^{(2)}_j$ *into* it.
+#
+# :::{prf:definition} The exact studentisation
+# :label: def-exact
+#
+# With $A_j = \mathrm{RSS} + (Z^{(2)}_j)^2$, put
+#
+# $$
+# T^{(1)}_j = \frac{Z^{(1)}_j}{\sqrt{A_j/(\nu + 1)}}, \qquad
+# T^{(2)}_j = \frac{Z^{(2)}_j}{\sqrt{\mathrm{RSS}/\nu}}.
+# $$
+#
+# The two-sided p-value $P^{(1)}_j$ is taken from $t_{\nu + 1}$, and $P^{(2)}_j$ from $t_\nu$.
+# :::
+#
+# The second stage has not changed. The rest of this section uses only the following, which
+# {prf:ref}`thm-paired` provides when $n > 2m$.
+#
+# - The vector $Z^{(1)}$, the $m$ entries of $Z^{(2)}$, and RSS are independent.
+# - $\mathrm{RSS} \sim \sigma^2\chi^2_\nu$ with $\nu \ge 1$.
+# - For each null $j$, both $Z^{(1)}_j$ and $Z^{(2)}_j$ are $N(0, \sigma^2)$.
+#
+# Let $\mathcal F_j$ stand for $Z^{(1)}$, $A_j$, and all the $Z^{(2)}_i$ with $i \ne j$. Together with $T^{(2)}_j$,
+# it determines every statistic.
+#
+# :::{prf:lemma} Independence
+# :label: lem-independence
+#
+# For a null $j$, the statistic $T^{(2)}_j$ has the $t_\nu$ law and is independent of $\mathcal F_j$. The statistic
+# $T^{(1)}_j$ has the $t_{\nu + 1}$ law and is a function of $\mathcal F_j$.
+# :::
+#
+# :::{prf:proof}
+# Write RSS as the squared length of a vector of $\nu$ independent $N(0, \sigma^2)$ variables, and append
+# $Z^{(2)}_j$ to it. The result is a spherical Gaussian vector in $\nu + 1$ dimensions, so its direction is
+# independent of its squared length $A_j$. The vector as a whole is independent of the rest of $\mathcal F_j$. Now
+# $T^{(2)}_j$ is a ratio, and depends on the direction alone, which proves the first claim. For the second,
+# $A_j \sim \sigma^2\chi^2_{\nu + 1}$ is independent of $Z^{(1)}_j$.
+# :::
+#
+# That settles a single variable. With several, $T^{(2)}_j$ also moves the other statistics, through RSS.
+# Fortunately it moves them all the same way.
+#
+# :::{prf:lemma} Monotonicity
+# :label: lem-monotone
+#
+# Fix $\mathcal F_j$ and the sign of $T^{(2)}_j$, and let $|T^{(2)}_j|$ increase. Then $T^{(1)}_j$ does not change,
+# no statistic changes sign, and no $|T^{(1)}_i|$ or $|T^{(2)}_i|$ decreases.
+#
+# Suppose that each input $Q_i$ of BH is, for given signs, a non-increasing function of $|T^{(1)}_i|$ and
+# $|T^{(2)}_i|$. Then the number of rejections $R$ does not decrease.
+# :::
+#
+# :::{prf:proof}
+# From the definitions,
+#
+# $$
+# \mathrm{RSS} = \frac{\nu A_j}{\nu + (T^{(2)}_j)^2},
+# $$
+#
+# which falls. For $i \ne j$, the numerators of $T^{(1)}_i$ and $T^{(2)}_i$ are fixed by $\mathcal F_j$. Their
+# denominators are increasing functions of RSS, since $Z^{(2)}_i$ is fixed too. So no input of BH rises, and no
+# rejection is lost.
+# :::
+#
+# :::{prf:theorem} Exact control with unknown variance
+# :label: thm-exact
+#
+# Let $n > 2m$, and use the exact studentisation. Let $S_j = h_j(P^{(1)}_j)$, where $h_1, \dots, h_m$ are any
+# calibrators. They and $D$ may depend on $X$, but not on $y$. Then BH at level $\alpha$ on $P^{(2)}_j/S_j$ has
+#
+# $$
+# \mathrm{FDR} \le \pi_0\alpha
+# $$
+#
+# for every $\beta$ and $\sigma$. In particular this holds for Method 1 and for Bon-BH.
+# :::
+#
+# :::{prf:proof}
+# Fix a null $j$, and condition on $\mathcal F_j$. By {prf:ref}`lem-independence`, $S_j$ is then a constant and
+# $U = P^{(2)}_j$ is uniform. The sign of $T^{(2)}_j$ enters no p-value, so $R$ is a function of $U$. It is
+# non-increasing, by {prf:ref}`lem-monotone`. Variable $j$ is rejected only if $U \le \alpha S_j R/m$. So
+# {prf:ref}`lem-superuniformity`, with $f = R$ and $c = \alpha S_j/m$, gives
+#
+# $$
+# \mathbb E\left[\frac{\mathbf 1\{j \text{ rejected}\}}{R} \,\middle|\, \mathcal F_j\right] \le \frac{\alpha S_j}{m}.
+# $$
+#
+# By {prf:ref}`lem-independence` again, $P^{(1)}_j$ is uniform, so $\mathbb E[S_j] \le 1$. Take expectations and sum
+# over the $m_0$ nulls.
+# :::
+#
+# This is the library's default, `studentize="exact"`. It does not make the adaptive methods exact, as
+# {numref}`fig-adaptive-nu` showed.
+#
+# ### Checking the lemmas and the theorem
+#
+# First the two lemmas. Among null variables whose first stage passes a screen, the second stage should still be
+# uniform. And as $|T^{(2)}_1|$ sweeps upwards with $\mathcal F_1$ held fixed, $R$ should never fall and
+# $P^{(1)}_1$ should not move. The paper's studentisation fails the first test, and the last.
+
+# %%
+statistics, _ = next(Scenario(np.eye(1), nu=5).draw(100_000, seed=6))
+level = {}
+for version in ("exact", "paper"):
+    p1, p2 = statistics.p_values(version)
+    level[version] = Mean.of(p2[p1 <= 0.1] <= 0.1)
+assert level["exact"].near(0.1) and level["paper"].above(0.1)
+
+start, _ = next(Scenario(np.eye(10), nu=5, k=4, gamma=4).draw(2000, seed=6))
+A = start.rss + start.z2[:, :1] ** 2
+t = np.linspace(0, 12, 40)[:, None, None]  # a new leading axis for the sweep
+rss = A * 5 / (5 + t**2)
+swept = PairedStatistics(
+    start.z1, np.where(np.arange(10) == 0, t * np.sqrt(rss / 5), start.z2), rss, 5
+)
+
+p1, p2 = swept.p_values("exact")
+for procedure in procedures.values():
+    assert np.all(np.diff(procedure(p1, p2, alpha).sum(axis=-1), axis=0) >= 0)
+assert np.allclose(p1[..., 0], p1[0, :, 0])
+assert not np.allclose(swept.p_values("paper")[0][..., 0], swept.p_values("paper")[0][0, :, 0])
+
+# %% [markdown]
+# Then the theorem, under the global null. Both studentisations meet the same draws, and the paper's is also
+# compared with the quadrature above.
+
+# %%
+null_fdr = {}
+for m, nu, reps in [
+    (1, 2, 10**6),
+    (1, 10, 10**6),
+    (40, 20, 10**5),
+    (40, 120, 10**5),
+    (147, 34, 60_000),
+]:
+    runs = Scenario(np.eye(m), nu).run(procedures, alpha, reps, m + nu, versions=["paper", "exact"])
+    null_fdr[m, nu] = {key: tally.fdr for key, tally in runs.items()}
+    for name, g in calibrators.items():
+        assert runs[name, "paper"].fdr.near(global_null_fdr(g, m, nu))
+        assert runs[name, "exact"].fdr.at_most(alpha)
+        assert m > 1 or runs[name, "exact"].fdr.near(alpha)
+
+# %% tags=["hide-input"]
+frame = pd.DataFrame.from_dict(null_fdr, orient="index").sort_index(axis=1, ascending=[True, False])
+glue(".4f", null_se=frame.map(lambda mean: mean.se).to_numpy().max())
+assert all(null_fdr[40, 20][name, "exact"].below(alpha) for name in procedures)
+frame.columns = [f"{NAMES[name]}, {version}" for name, version in frame.columns]
+table(frame.map(lambda mean: mean.value).rename_axis(["$m$", r"$\nu$"]))
+
+# %% [markdown]
+# Standard errors are at most {glue:text}`null_se`. With one variable, the repaired methods attain $\alpha$. With several they can
+# be conservative, as at $m = 40$ and $\nu = 20$. BH behaves in the same way under positive dependence.
+#
+# ## What it costs
+#
+# For a signal, $Z^{(2)}_j$ is not noise, so adding it to the denominator shrinks $T^{(1)}_j$. The effect fades as
+# $\nu$ grows. We measure it on one draw of the paper's design with $\rho = 0.5$, $k = m/5$ and $\gamma = 6$, at each
+# of the sizes above and at one with very few degrees of freedom. These designs are correlated and have signals, so
+# they test the theorem again.
+
+# %%
+loss = {}
+for n, m in [(90, 40), *sizes]:
+    X = Simulation(n=n, m=m, rho=0.5).draw_design()
+    for d in ("sdp", "maxent"):
+        scenario = Scenario(X.T @ X, n - 2 * m, k=m // 5, gamma=6, d=d)
+        runs = scenario.run(procedures, alpha, 10_000, n, versions=["paper", "exact"])
+        for name in procedures:
+            paper, exact = runs[name, "paper"], runs[name, "exact"]
+            assert exact.fdr.at_most((1 - scenario.k / m) * alpha)
+            loss[n - 2 * m, d, name] = Mean.of(paper.found - exact.found)
+
+# %% tags=["hide-input"]
+fig, axes = plt.subplots(1, 2, figsize=(6.4, 3.6), sharey=True)
+dfs = sorted({nu for nu, _, _ in loss})
+for ax, d in zip(axes, ["sdp", "maxent"], strict=True):
+    for name in procedures:
+        ax.plot(dfs, [loss[nu, d, name].value for nu in dfs], **plots.style(name))
+    ax.set(xscale="log", xlabel="degrees of freedom ν", title=f"D by {d}")
+    ax.set_xticks(dfs, [str(nu) for nu in dfs])
+    ax.minorticks_off()
+axes[0].set_ylabel("power lost")
+plots.legend(fig, procedures)
+assert all(mean.above(0) for mean in loss.values())
+assert max(loss, key=lambda key: loss[key].value)[0] == 10
+glue(
+    ".3f",
+    loss_paper_ep=max(
+        mean.value for (nu, _, name), mean in loss.items() if nu >= 120 and name == "ep_bh"
+    ),
+)
+glue(".3f", loss_paper=max(mean.value for key, mean in loss.items() if key[0] >= 120))
+glue(
+    ".3f",
+    **{
+        f"loss_{nu}": max(mean.value for key, mean in loss.items() if key[0] == nu)
+        for nu in (10, 34)
+    },
+)
+show(
+    fig,
+    caption=f"Power under the paper's studentisation minus power under the exact one, on the same data. Each ν has its own n and m. Standard errors are at most {max(mean.se for mean in loss.values()):.4f}.",
+    alt="Two panels of lost power against degrees of freedom. In both, the loss is largest for few degrees of freedom and falls to nearly zero.",
+    name="fig-exact-cost",
+)
+
+# %% [markdown]
+# At the paper's sizes the repair costs Method 1 at most {glue:text}`loss_paper_ep` of power, and Bon-BH at most {glue:text}`loss_paper`. The
+# larger of the two losses is {glue:text}`loss_34` at the size of ATV, and {glue:text}`loss_10` at $\nu = 10$, where the repair is also most
+# needed. When $n$ is that close to $2m$, consider
+# [a method without knockoffs](../beyond/dbh), which keeps all $n - m$ degrees of freedom.
+#
+# ## Exercises
+#
+# **1.** Use {prf:ref}`lem-conditional-level` to approximate the excess in {prf:ref}`thm-counterexample` for large
+# $\nu$.
+#
+# :::{admonition} Solution
+# :class: dropdown
+#
+# The excess is the variance of $F(\sqrt\alpha \mid \tau)$, which is about $2z^2\phi(z)^2/\nu$ with
+# $z = \Phi^{-1}(1 - \sqrt\alpha/2)$. So it falls like $1/\nu$, although the conditional level converges only like
+# $1/\sqrt\nu$.
+# :::
+#
+# **2.** Another repair splits RSS into two independent parts, one for each stage. Is Method 1 then exact? What is
+# lost?
+#
+# :::{admonition} Solution
+# :class: dropdown
+#
+# Yes, if $\nu \ge 2$. The e-values are independent of the whole second stage, so condition on them. Then repeat the
+# proof of {prf:ref}`thm-exact`, with the second part of RSS in $A_j$. Each stage has only about $\nu/2$ degrees of
+# freedom, and the result depends on how RSS was split.
+# :::
+#
+# **3.** Why not gain more degrees of freedom by dividing every $Z^{(1)}_j$ by the root mean square of the residuals
+# and of *all* the $Z^{(2)}_i$?
+#
+# :::{admonition} Solution
+# :class: dropdown
+#
+# It would be valid. That denominator is a function of $\mathcal F_j$ for every $j$, so all the e-values stay fixed
+# as $T^{(2)}_j$ moves. Signals only enlarge it, so each null $P^{(1)}_j$ is superuniform. But it absorbs *every*
+# signal, so with many strong ones it is far too large and the first stage loses its power. In
+# {prf:ref}`def-exact`, each variable pays only for its own signal.
+# :::
