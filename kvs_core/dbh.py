@@ -8,7 +8,6 @@ it from both sides, so intervals are divided only until the comparison is settle
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from kvs_core.checks import Array, Mask
 from kvs_core.least_squares import two_sided, upper_quantile, upper_tail
@@ -28,7 +27,7 @@ class Calibrated:
 
 def dbh(t: Array, correlation: Array, df: float, alpha: float, seed: int = 0) -> Calibrated:
     m, p = len(t), two_sided(t, df)
-    q = stats.false_discovery_control(p)
+    q = _adjusted(p)
     baseline = step_up(p, GAMMA * alpha)
     r_hat = baseline.sum() + ~baseline
 
@@ -42,6 +41,13 @@ def dbh(t: Array, correlation: Array, df: float, alpha: float, seed: int = 0) ->
     # The largest r with at least r values of U_j * R_j at most r is a step-up rule.
     scores = np.where(kept, generator(seed, "pruning").random(m) * r_hat, np.inf)
     return Calibrated(step_up(scores, m), q, pruned=True)
+
+
+def _adjusted(p: Array) -> Array:
+    """BH-adjusted p-values. scipy's version took a fifth of this module's time."""
+    order, q = np.argsort(-p), np.empty_like(p)
+    q[order] = np.minimum.accumulate(p[order] * (len(p) / np.arange(len(p), 0, -1)))
+    return q
 
 
 def _cuts(level: float, m: int, df: float) -> Array:
@@ -58,11 +64,11 @@ def _within_budget(
     rho, offset = rho[others], (t - rho * t[j])[others]
 
     # An interval is a sign of u and a range of |u|. Past the last edge, the integrand is at most 1.
-    far = min(budget * 1e-6, q_j / 4)
-    masses = np.append(np.geomspace(min(q_j, 1) / 2, min(budget / 50, q_j / 3), 12), far)
-    edges = upper_quantile(masses, df)
-    low, high = np.tile(edges[:-1], 2), np.tile(edges[1:], 2)
-    sign = np.repeat([1.0, -1.0], len(edges) - 1)
+    far = budget * 1e-6
+    masses = q_j / 2 * (budget / 25 / q_j) ** (np.arange(8) / 7)
+    edges = upper_quantile(np.append(masses, far), df)
+    low, high = np.concatenate([[edges[:-1], edges[1:]]] * 2, axis=1)
+    sign = np.repeat([1.0, -1.0], len(masses))
     settled = 0.0
     for _ in range(MAX_ROUNDS):
         ends = np.array([low, high])[..., None]
@@ -79,7 +85,7 @@ def _within_budget(
         with_j = _others_rejected(sizes, baseline_cuts[1:])
         j_in_baseline = ends[..., 0] >= baseline_cuts[with_j]
         r_hat = 1 + np.where(j_in_baseline, with_j, _others_rejected(sizes, baseline_cuts[:-1]))
-        mass = upper_tail(np.clip(entry, low, high), df) - upper_tail(high, df)
+        mass = upper_tail(np.minimum(np.maximum(entry, low), high), df) - upper_tail(high, df)
         lower, upper = mass / r_hat[::-1]
 
         if settled + upper.sum() + 2 * far <= budget:
@@ -88,11 +94,12 @@ def _within_budget(
         if settled + lower.sum() > budget or not unsure.any():
             break
         settled += upper[~unsure].sum()
-        quarters = np.linspace(low[unsure], high[unsure], 5)
-        low, high, sign = quarters[:-1].ravel(), quarters[1:].ravel(), np.tile(sign[unsure], 4)
+        quarters = low[unsure] + np.arange(5)[:, None] / 4 * (high - low)[unsure]
+        low, high = quarters[:-1].ravel(), quarters[1:].ravel()
+        sign = np.concatenate([sign[unsure]] * 4)
     return False  # also when too close to call: keeping fewer never harms the guarantee
 
 
 def _others_rejected(descending: Array, cuts: Array) -> np.ndarray:
     """The last rank at which a statistic reaches its critical value, or 0."""
-    return np.max((descending >= cuts) * np.arange(1, len(cuts) + 1), axis=-1, initial=0)
+    return ((descending >= cuts) * np.arange(1, len(cuts) + 1)).max(axis=-1, initial=0)

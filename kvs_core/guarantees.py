@@ -77,10 +77,10 @@ def _why_nothing(method: str, options: Options, trial: Trial) -> list[str]:
     if not METHODS["bh"].run(trial, options).selected.any():
         return [
             "Nothing was selected: no column stands out, given the others. The smallest "
-            f"least-squares p-value is {trial.p.min():.2g}, among {len(trial.t)} tested."
+            f"p-value is {trial.p.min():.2g}, among {len(trial.t)} tested."
         ]
     return [
-        "Nothing was selected, although some least-squares p-values are small (the smallest is "
+        "Nothing was selected, although some p-values are small (the smallest is "
         f"{trial.p.min():.2g}). Trying other methods or seeds until one selects something would "
         "void the guarantee."
     ]

@@ -45,20 +45,21 @@ def entry_statistics(
     gap = np.abs(difference)
     path = _LassoPath(gram, s, np.concatenate([total + gap, total - gap]) / 2)
     tie = TIE * path.penalty
-    w, outside, hopeful = np.zeros(m), np.ones(m, dtype=bool), m
-    negatives = 0
-    while path.penalty > tie and outside.any():
-        if alpha is not None and (1 + negatives) / max(hopeful, 1) > alpha:
+    w, outside = np.zeros(m), np.ones(m, dtype=bool)
+    waiting, positives, negatives = m, 0, 0
+    while path.penalty > tie and waiting:
+        if alpha is not None and (1 + negatives) / (positives + waiting) > alpha:
             break
-        sizes = np.abs(path.correlations)
-        for j in np.flatnonzero(sizes >= path.penalty - tie) % m:
-            if outside[j]:
-                outside[j] = False
-                lead = sizes[j] - sizes[j + m]
-                if abs(lead) > tie:
-                    w[j] = np.sign(lead * difference[j]) * path.penalty
-                negatives += w[j] < 0
-                hopeful -= w[j] <= 0
+        sizes = np.abs(path.correlations).reshape(2, m)
+        arrived = outside & (np.maximum(*sizes) >= path.penalty - tie)
+        for j in arrived.nonzero()[0].tolist():
+            outside[j] = False
+            waiting -= 1
+            lead = sizes[0, j] - sizes[1, j]
+            if abs(lead) > tie:
+                won = bool((lead > 0) == (difference[j] > 0))
+                w[j] = path.penalty if won else -path.penalty
+                positives, negatives = positives + won, negatives + (not won)
         path.advance()
     return w
 
@@ -73,7 +74,7 @@ class _LassoPath:
         self.penalty = float(np.abs(correlations).max())
         size = len(correlations)
         self.beta, self.signs = np.zeros(size), np.zeros(size)
-        self.blocked = np.zeros(size, dtype=bool)  # active, or in the span of those that are
+        self.free = np.ones(size)  # 0 if active, or in the span of those that are
         # Row r is an orthonormal vector in the active span: its weights on the columns, then its
         # inner products with them. Adding or dropping a column is then one cheap update.
         self.basis = np.zeros((size, 2 * size))
@@ -84,15 +85,16 @@ class _LassoPath:
     def advance(self) -> None:
         size = len(self.beta)
         direction, slope = self.velocity[:size], self.velocity[size:]
-        # The fall in penalty at which each correlation meets +penalty or -penalty, or each
-        # active coefficient meets 0.
-        room = np.array([-self.correlations, self.correlations, self.beta * self.signs])
-        room[:2] += self.penalty
-        rate = np.array([1 - slope, 1 + slope, -direction * self.signs])
-        rate[:2, self.blocked] = 0
-        steps = np.divide(room, rate, out=np.full(room.shape, np.inf), where=rate > 1e-12)
-        event, j = divmod(int(steps.argmin()), size)
-        step = min(max(steps[event, j], 0), self.penalty)
+        # How far each correlation is from +penalty and from -penalty, and each active coefficient
+        # from 0, and how fast these gaps close as the penalty falls.
+        c = self.correlations
+        room = np.concatenate([self.penalty - c, self.penalty + c, self.beta * self.signs])
+        rate = np.concatenate(
+            [(1 - slope) * self.free, (1 + slope) * self.free, -direction * self.signs]
+        )
+        urgency = (rate - 1e-12) / np.maximum(room, 1e-200)
+        event, j = divmod(first := int(urgency.argmax()), size)
+        step = min(1 / urgency[first], self.penalty) if urgency[first] > 0 else self.penalty
 
         self.penalty -= step
         self.beta += step * direction
@@ -105,7 +107,7 @@ class _LassoPath:
 
     def _add(self, j: int, sign: float) -> None:
         size, basis = len(self.beta), self.basis[: self.rank]
-        self.blocked[j] = True
+        self.free[j] = 0
         row = -(basis[:, size + j] @ basis)
         row[j] += 1
         row[size:] += self.gram[j]
@@ -124,5 +126,5 @@ class _LassoPath:
         basis -= np.outer(mirror, 2 / (mirror @ mirror) * (mirror @ basis))
         self.rank -= 1
         basis[:, j] = self.beta[j] = self.signs[j] = 0
-        self.blocked = self.signs != 0
+        self.free = 1 - np.abs(self.signs)
         self.velocity = (basis[:-1, :size] @ self.signs) @ basis[:-1]

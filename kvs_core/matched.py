@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 from kvs_core.checks import Array
 from kvs_core.paired import PairedStatistics, Split
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 
 @dataclass(frozen=True)

@@ -201,7 +201,7 @@ def _fit(
         culprits = f" (columns {_some([repr(data.names[j]) for j in used])})" if len(used) else ""
         raise ValueError(
             f"the model fits y perfectly{culprits}, so there is no noise to test against; remove "
-            "any column that was computed from y, or pass sigma"
+            "any column that was computed from y"
         )
     return estimates, unit
 
