@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
+SITE = ROOT / "_build" / "html"
 
 
 def outside_file(variable, name):
@@ -38,3 +39,7 @@ def excess(masks, nulls, bound):
     masks = np.asarray(masks)
     fdp = (masks & nulls).sum(axis=-1) / np.maximum(masks.sum(axis=-1), 1)
     return (fdp.mean() - bound) / max(fdp.std(ddof=1) / np.sqrt(len(fdp)), 1e-12)
+
+
+def site_pages():
+    return sorted(path.relative_to(SITE).as_posix() for path in SITE.glob("**/*.html") if "_static" not in path.parts)

@@ -4,11 +4,13 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
 
 from kvs_core.study.page import WIDTH
 
@@ -41,6 +43,13 @@ def style(method: str) -> dict[str, Any]:
     """Keyword arguments for `Axes.plot` and `Axes.errorbar`."""
     look = LOOKS[method]
     return {"label": look.label, "color": look.colour, "marker": look.marker}
+
+
+def svg_marker(method: str) -> str:
+    """The method's marker as an SVG path in [-1, 1], for Altair."""
+    marker = MarkerStyle(LOOKS[method].marker)
+    outline = marker.get_path().to_polygons(marker.get_transform().scale(100, -100))[0]
+    return "M" + "L".join(f"{x:.2f},{y:.2f}" for x, y in np.asarray(outline) / 50) + "Z"
 
 
 def in_order(methods: Iterable[str]) -> list[str]:
