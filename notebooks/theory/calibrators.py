@@ -98,7 +98,7 @@ for ax, title, family, colours in zip(
     for (name, g), colour, line in zip(family.items(), colours, ["--", ":", "-"], strict=True):
         ax.plot(t, g(t), line, color=colour, label=name, linewidth=2)
     ax.set(xscale="log", xlabel="p-value t", title=title, ylim=(-0.5, 20), yticks=range(0, 21, 5))
-    ax.legend(loc="upper right")
+    ax.legend(loc="upper right", handlelength=1.5, borderaxespad=0)
 axes[0].set_ylabel("e-value g(t)")
 glue(".1f", g2_small=float(g2(1e-4)))
 glue("g", alpha=alpha, C=1 / alpha)
@@ -311,13 +311,13 @@ glue(
 glue(".3f", log_gap=max(abs(gain(*key, of="$-\\log t$", over=20).value) for key in runs))
 
 # %% [markdown]
-# The bound itself does almost nothing: in all four panels, $g_2$ with $C = {glue:text}`C`$ is within {glue:text}`log_gap` of
+# The recommended bound does almost nothing: in all four panels, $g_2$ with $C = {glue:text}`C`$ is within {glue:text}`log_gap` of
 # the unbounded $-\log t$. What matters is how steeply a calibrator rises, and the three reasons fare
 # differently.
 #
 # **A noisy first stage.** This is true of the paper's $D$. With `sdp`, the variance of
-# $\hat\beta^{(1)}_j$ is typically {glue:text}`sdp_ratio` times that of $\hat\beta^{(2)}_j$. But then the best use of
-# the first stage is to ignore it. The nearly constant calibrator with $C = 1.1$ gives Method 1 a power of
+# $\hat\beta^{(1)}_j$ is typically {glue:text}`sdp_ratio` times that of $\hat\beta^{(2)}_j$. But then it pays to give the
+# first stage almost no say. The nearly constant calibrator with $C = 1.1$ gives Method 1 a power of
 # {glue:text}`sdp_flat`, against {glue:text}`sdp_g2` for the recommended one. With `maxent` the two variances are equal, and the
 # unbounded $t^{-1/2} - 1$ beats every $g_2$ that we tried: {glue:text}`maxent_steep`, against {glue:text}`maxent_g2` at
 # $C = {glue:text}`C`$.
@@ -329,7 +329,7 @@ glue(".3f", log_gap=max(abs(gain(*key, of="$-\\log t$", over=20).value) for key 
 #
 # **Normalising.** Here the paper has a point. Method 3 is defined and valid for any calibrator, but after
 # scaling, one huge weight starves all the others. With `maxent` its power falls from {glue:text}`third_g2` with $g_2$
-# to {glue:text}`third_steep` with $t^{-1/2} - 1$.
+# to {glue:text}`third_steep` with $t^{-1/2} - 1$. The remedy is a gentle slope, which $-\log t$ has too.
 #
 # This is one design and one signal size. [A later chapter](../beyond/optimal_calibrator) asks which
 # calibrator is best.

@@ -358,8 +358,25 @@ table(values.rename(columns={"known": r"known $\sigma$"}))
 # The table has $m = {glue:text}`m`$ and $\alpha = {glue:text}`alpha`$, and its standard errors are at most {glue:text}`augmented_se`.
 # With $\sigma$ known the FDR is $\pi_0\alpha$, as it should be. With $\hat\sigma$ it is at most {glue:text}`worst`.
 # Here the approximation errs on the safe side, and by a wide margin: the noise that makes a statistic
-# large also inflates its denominator. That is evidence from a few designs and not a guarantee, so
-# `select` reports such a result as `approximate`.
+# large also inflates its denominator. The knockoff filter uses $\hat\sigma$ only through the appended rows.
+# We run it through `select`, with very few residual degrees of freedom.
+
+# %%
+short, signal = Simulation(n=22, m=m, rho=0.5).draw_design(), np.arange(m) < 8
+results = [
+    select(short, y, alpha=level, method="knockoff", intercept=False)
+    for y in short @ (30 * signal) + rng.normal(size=(600, 22))
+]
+short_fdr = Tally(np.array([result.table["selected"] for result in results]), signal).fdr
+assert short_fdr.at_most(level)
+assert results[0].guarantee == "approximate"
+
+# %% tags=["hide-input"]
+glue(".2f", short_fdr=short_fdr)
+
+# %% [markdown]
+# Its FDR is {glue:text}`short_fdr` at $\alpha = {glue:text}`level`$. All this is evidence from a few designs and not a guarantee, which
+# is why `select` calls such a result `approximate`.
 #
 # ## Exercises
 #

@@ -26,15 +26,16 @@ from kvs_core.study.simulation import Simulation
 #
 # Each method takes the [paired p-values](../theory/knockoffs), a level $\alpha$ and a
 # [calibrator](../theory/calibrators) $g$, and begins with the e-values $S_j = g(P^{(1)}_j)$. The adaptive
-# ones also take a cut-off $\lambda$.
+# ones also take a cut-off $\lambda$. In the library they are `ep_bh`, `adaptive_ep_bh` and
+# `adaptive_weighted_bh`.
 #
-# :::{prf:algorithm} Method 1 (`ep_bh`)
+# :::{prf:algorithm} Method 1
 # :label: alg-method-1
 #
 # Run BH at level $\alpha$ on $Q_j = P^{(2)}_j / S_j$.
 # :::
 #
-# :::{prf:algorithm} Method 2 (`adaptive_ep_bh`)
+# :::{prf:algorithm} Method 2
 # :label: alg-method-2
 #
 # 1. Compute $\hat\pi_0$ by {eq}`eq-storey` from the $P^{(2)}_j$.
@@ -42,7 +43,7 @@ from kvs_core.study.simulation import Simulation
 # 3. Run BH at level $\alpha$ on the $Q_j$.
 # :::
 #
-# :::{prf:algorithm} Method 3 (`adaptive_weighted_bh`)
+# :::{prf:algorithm} Method 3
 # :label: alg-method-3
 #
 # 1. Scale the e-values to weights $w_j = mS_j / \sum_i S_i$. If all are 0, reject nothing.
@@ -55,8 +56,8 @@ from kvs_core.study.simulation import Simulation
 # 4. Run BH at level $\alpha$ on the $Q_j$.
 # :::
 #
-# The paper writes the condition in step 3 as a cap of $\hat\delta_0\lambda$ on BH's thresholds, which comes
-# to the same thing.
+# The paper writes Method 3's condition on $P^{(2)}_j$ as a cap of $\hat\delta_0\lambda$ on BH's thresholds,
+# which comes to the same thing.
 #
 # ## Known $\sigma$
 #
@@ -153,7 +154,7 @@ assert np.isclose(lemma_mean(rising, c, c * np.arange(41)), c * np.sum(1 / risin
 # ### Step 3: the e-values
 #
 # {prf:ref}`lem-calibration` gives $\mathbb E[S_j] \le 1$ for each null $j$, whatever the dependence within
-# the first stage. It does need valid p-values, which we lose if the "known" $\sigma$ is 10% too small.
+# the first stage. It does need valid p-values, and fails if the value assumed for $\sigma$ is 10% too small.
 
 # %%
 g = prescribed(1 / level)
@@ -253,8 +254,9 @@ assert ratios[1].below(ratios[0].value)
 # $\sum_{j \in \mathcal N} w_j/\delta_0 \le m$.
 # :::
 #
-# The proof never uses Method 2's condition or Method 3's cap, so both could be dropped. And for Method 3 it
-# never uses step 3: any weights computed from the first stage would do.
+# The proof never uses Method 2's condition or Method 3's cap, so both could be dropped. With $g = 1$, it
+# therefore covers plain adaptive BH. And for Method 3 it never uses step 3: any weights computed from the first
+# stage would do.
 
 # %%
 alpha = 0.05
@@ -337,6 +339,7 @@ glue(
     wobble_large=conditional_sd(0.05, 120) / 0.05,
     wobble_small=conditional_sd(0.001, 120) / 0.001,
 )
+assert conditional_sd(0.001, 120) / 0.001 > conditional_sd(0.05, 120) / 0.05
 dfs = np.geomspace(5, 10_000, 25)
 fig, ax = plt.subplots(figsize=(6.4, 3.5))
 for u, colour, marker in zip((0.05, 0.001), COLOURS, "os", strict=False):
@@ -350,7 +353,7 @@ ax.legend()
 show(
     fig,
     caption="How far the conditional level strays from u, relative to u. Points are computed by quadrature, and lines are the lemma's limit.",
-    alt="On log scales, two sets of points fall along straight lines of slope minus one half. The line for the smaller level is the higher one.",
+    alt="On log scales, two sets of points approach straight lines of slope minus one half. The line for the smaller level is the higher one.",
     name="fig-conditional-level",
 )
 

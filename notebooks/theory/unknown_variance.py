@@ -96,7 +96,8 @@ table(frame.rename_axis([r"$\nu$", "method"]), ".4f")
 # The paper's text takes $\hat\sigma$ from the fit on $X$ alone, while giving it $\nu = n - 2m$ degrees of
 # freedom. Its proof needs the fit on $[X, \tilde X]$, and that is [the reading we use](../theory/notes). Taken
 # literally, the text gives statistics that are [not $t$ distributed](../theory/knockoffs). Neither the printed
-# proof nor this counterexample applies to those.
+# proof nor this counterexample applies to those. Likewise, Bon-BH here means the procedure as the paper describes
+# it. We have not examined the theorem of {cite:t}`sarkar2022adjusting` itself.
 # :::
 #
 # ## The step that fails
