@@ -116,12 +116,12 @@ assert np.linalg.eigvalsh(2 * Sigma - np.diag(s.value))[0] < 1e-6
 #
 # $$
 # \begin{aligned}
-# A^\top X &= 2\Sigma - D, & A^\top A &= 2(2\Sigma - D), \\
-# B^\top X &= D, & B^\top B &= 2D,
+# A^\top A &= 2A^\top X = 2(2\Sigma - D), \\
+# B^\top B &= 2B^\top X = 2D,
 # \end{aligned}
 # $$
 #
-# and $A^\top B = 0$. The left column gives the means, and the right one the covariances. The spans of
+# and $A^\top B = 0$. These give the means and the covariances. The spans of
 # $A$ and $B$ are orthogonal and have dimension $m$ each. Together they contain $X\beta$, so the residual
 # is the projection of $\varepsilon$ on the remaining $\nu$ dimensions. Projections of a spherical
 # Gaussian vector on orthogonal subspaces are independent.
