@@ -106,7 +106,7 @@ def _sdp(bound: Array) -> Array:
     for _ in range(MAX_STEPS):
         slack = np.array([s, 1 - s])
         gap = np.vdot(Y.T, Z.T) + np.vdot(w, slack)
-        if gap <= 1e-7 * s.sum():
+        if gap <= 1e-6 * s.sum():
             break
         try:
             ds, dY, dw = _central_direction(Y, Z, _inverse(factor), w, slack, gap)
@@ -135,7 +135,7 @@ def _central_direction(
     dY = (dY + dY.T) / 2 - Y
     dw = -w - w * sign * ds / slack
     reach = min(_largest_step(slack, sign * ds, 1), _largest_step(w, dw, 1))
-    mu = gap / (3 * len(Y)) * max(0.1, (1 - reach) ** 2 / 2)
+    mu = gap / (3 * len(Y)) * max(0.05, (1 - reach) ** 2 / 2)
     target = (mu - dw * sign * ds) / slack
     second_order = dY * ds
     diagonal = mu * G.diagonal() + np.einsum("ij,ij->i", second_order, G)
@@ -147,13 +147,13 @@ def _central_direction(
 
 def _stay_definite(matrix: Array, direction: Array, size: float) -> tuple[float, Array]:
     """Shorten a step until it is well inside the positive definite cone."""
-    for _ in range(60):
+    for _ in range(100):
         if (
             lapack.dpotrf(matrix + size * direction, lower=True, overwrite_a=True, clean=False)[1]
             == 0
         ):
             return 0.95 * size, _cholesky(matrix + 0.95 * size * direction)
-        size *= 0.7
+        size *= 0.8
     raise LinAlgError("no step keeps the matrix positive definite")
 
 

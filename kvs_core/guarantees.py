@@ -4,9 +4,7 @@ import math
 
 import numpy as np
 
-from kvs_core.methods import METHODS, Options, Outcome, Trial
-
-WITHOUT_KNOCKOFFS = ("bh", "by", "dbh")
+from kvs_core.methods import METHODS, WITHOUT_KNOCKOFFS, Options, Outcome, Trial
 
 
 def guarantee(method: str, options: Options, trial: Trial) -> tuple[str, str]:
@@ -15,8 +13,8 @@ def guarantee(method: str, options: Options, trial: Trial) -> tuple[str, str]:
     available = len(trial.estimates.residual)
     if method == "bh" and np.abs(trial.model.correlation - np.eye(m)).max() > 1e-10:
         return "none", (
-            "BH has no proof of false discovery rate control for correlated estimates, though "
-            "it usually comes close. 'dbh' has one."
+            "With correlated estimates, the false discovery rate of BH can exceed alpha, though "
+            "seldom by much. The method 'dbh' is similar and has a guarantee."
         )
     # With n = 2m no row is appended, but nothing is left over to estimate sigma.
     needed = m if known or method == "knockoff" else m + 1

@@ -109,6 +109,6 @@ def _from_frame(frame: pd.DataFrame, what: str) -> Array:
         except (TypeError, ValueError):
             raise ValueError(
                 f"column {name!r} of {what} is not numeric (its type is {column.dtype}); convert "
-                "it to numbers, for example with pandas.get_dummies(..., drop_first=True), or drop it"
+                "it to numbers, say with pandas.get_dummies(..., drop_first=True), or drop it"
             ) from None
     return matrix

@@ -74,7 +74,7 @@ class Design:
         mirror = np.random.default_rng(0x6B7673).standard_normal(self.n)
         self._mirror = mirror / np.linalg.norm(mirror)
         reflected = self._reflect(np.asfortranarray(columns))
-        self._qr, self._blocks, _ = lapack.dgeqrt(min(total, 32 + total // 16), reflected, True)
+        self._qr, self._blocks, _ = lapack.dgeqrt(min(total, max(32, total // 10)), reflected, True)
         self.triangle = np.triu(self._qr[:total])
         net = self.triangle[q:, q:]
         self.norms = np.linalg.norm(net, axis=0)

@@ -154,3 +154,4 @@ METHODS = {
     "dbh": Method(_dbh),
 }
 PAPER_METHODS = tuple(METHODS)[:6]  # M0 to M5
+WITHOUT_KNOCKOFFS = ("bh", "by", "dbh")

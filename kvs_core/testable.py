@@ -28,7 +28,7 @@ class Screened:
 
 def screen(X: Array, covariates: Array, intercept: bool, names: Sequence[object]) -> Screened:
     """Factorise X. A column whose coefficient is not identified is adjusted for, not tested."""
-    nuisance = _basis(covariates, intercept)
+    nuisance = span(covariates, intercept)
     (n, q), m = nuisance.shape, X.shape[1]
     columns, units = _stack(nuisance, X, intercept)
     status = [TESTED if unit > 0 else "constant" for unit in units]
@@ -50,7 +50,7 @@ def screen(X: Array, covariates: Array, intercept: bool, names: Sequence[object]
         del columns, design
         for position, reason in faults.items():
             status[kept[position]] = reason
-        nuisance = _basis(np.hstack([covariates, X[:, kept[list(faults)]]]), intercept)
+        nuisance = span(np.hstack([covariates, X[:, kept[list(faults)]]]), intercept)
         kept = np.delete(kept, list(faults))
         design = Design(_stack(nuisance, X[:, kept], intercept)[0], nuisance.shape[1])
     return Screened(design, status, units[kept] * design.norms)
@@ -65,8 +65,8 @@ def _stack(nuisance: Array, X: Array, centre: bool) -> tuple[Array, Array]:
     return columns, standardise(columns[:, q:], centre)
 
 
-def _basis(columns: Array, intercept: bool) -> Array:
-    """Independent columns with the same span, chosen in order so that units play no part."""
+def span(columns: Array, intercept: bool) -> Array:
+    """An orthonormal basis for these columns, chosen in order so that units play no part."""
     ones = np.full((len(columns), int(intercept)), len(columns) ** -0.5)
     scaled, _ = _stack(ones, columns, intercept)
     basis = np.empty((len(scaled), min(scaled.shape)), order="F")

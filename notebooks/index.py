@@ -12,7 +12,7 @@
 #
 # - **The paper's main finding holds.** Over its simulations at $\alpha = {glue:text}`alpha`$, its Method 1 has mean power {glue:text}`ep_bh`, against
 #   {glue:text}`bon_bh` for the Bon-BH method that it refines and {glue:text}`knockoff` for the knockoff filter ({doc}`experiments/claims`).
-# - **Its finite-sample theorem needs a small repair.** As printed, Method 1 can have a false discovery rate of {glue:text}`printed` where
+# - **Its finite-sample theorem needs a small repair.** With the variance estimate that its proof uses, Method 1 can have a false discovery rate of {glue:text}`printed` where
 #   {glue:text}`alpha` is promised. The excess is slight at the paper's sizes, and a change of one denominator removes it
 #   ({doc}`theory/unknown_variance`).
 # - **A simple baseline does better.** Least squares with the Benjamini–Yekutieli correction (BY) is valid, and has mean power {glue:text}`by`
@@ -37,8 +37,17 @@ printed = load_results("paper").query("method in ['knockoff', 'bon_bh', 'ep_bh']
 added = load_beyond().query("paper and method in ['by', 'matched_ep_bh', 'dbh']")
 cells = pd.concat([printed, added]).query("alpha == @alpha")
 power = cells.groupby("method")["power"].mean()
-assert power.sort_values().index.tolist() == ["bon_bh", "knockoff", "ep_bh", "by", "matched_ep_bh", "dbh"]
-runs = Scenario(np.eye(1), nu=2).run({"M3": ep_bh}, alpha, 2_000_000, seed=0, versions=["paper"])
+assert power.sort_values().index.tolist() == [
+    "bon_bh",
+    "knockoff",
+    "ep_bh",
+    "by",
+    "matched_ep_bh",
+    "dbh",
+]
+runs = Scenario(np.eye(1), nu=2).run(
+    {"M3": ep_bh}, alpha, 2_000_000, seed=0, versions=["paper"]
+)
 assert runs["M3", "paper"].fdr.above(alpha)
 glue(alpha=alpha)
 glue(".2f", printed=runs["M3", "paper"].fdr.value, **power)
@@ -46,7 +55,12 @@ glue(".2f", printed=runs["M3", "paper"].fdr.value, **power)
 curves = average(cells, "power", ["gamma", "method"]).reset_index()
 fig, ax = plt.subplots()
 plots.curves(ax, curves, "gamma", "power")
-ax.set(xlabel="signal strength γ", ylabel="share of signals found", ylim=(0, 1), xticks=sorted(set(curves["gamma"])))
+ax.set(
+    xlabel="signal strength γ",
+    ylabel="share of signals found",
+    ylim=(0, 1),
+    xticks=sorted(set(curves["gamma"])),
+)
 plots.legend(fig, power.index)
 show(
     fig,

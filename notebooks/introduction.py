@@ -31,8 +31,13 @@ glue(n=n, m=m, k=k, rho=rho, gamma=gamma, alpha=alpha, needed=round(1 / alpha))
 
 
 def scatter(ax, horizontal, vertical):
-    for kind, mask, marker, colour in [("null", ~signal, "o", "0.6"), ("signal", signal, "^", COLOURS[1])]:
-        ax.scatter(horizontal[mask], vertical[mask], marker=marker, color=colour, label=kind)
+    for kind, mask, marker, colour in [
+        ("null", ~signal, "o", "0.6"),
+        ("signal", signal, "^", COLOURS[1]),
+    ]:
+        ax.scatter(
+            horizontal[mask], vertical[mask], marker=marker, color=colour, label=kind
+        )
 
 
 # %% [markdown]
@@ -91,8 +96,15 @@ fig, ax = plt.subplots()
 scatter(ax, p1, p2)
 grid = np.linspace(0.001, 0.999, 400)
 boundary = calibrator(grid) * alpha * max(chosen.sum(), 1) / m
-ax.plot(grid, boundary, color=plots.LOOKS["ep_bh"].colour, label="Method 1 selects below")
-ax.axvline(np.sqrt(alpha), color=plots.LOOKS["bon_bh"].colour, ls="--", label="Bon-BH screens here")
+ax.plot(
+    grid, boundary, color=plots.LOOKS["ep_bh"].colour, label="Method 1 selects below"
+)
+ax.axvline(
+    np.sqrt(alpha),
+    color=plots.LOOKS["bon_bh"].colour,
+    ls="--",
+    label="Bon-BH screens here",
+)
 ax.set(xlabel="first p-value", ylabel="second p-value", yscale="log", xlim=(0, 1))
 fig.legend(loc="outside upper center", ncols=2)
 show(
@@ -126,7 +138,11 @@ rows = {}
 for method in METHODS:
     run = select(X, y, method=method, **as_printed)
     hits = signal[run.selected]
-    rows[plots.LABELS[method]] = {"signals": hits.sum(), "nulls": (~hits).sum(), "guarantee": run.guarantee}
+    rows[plots.LABELS[method]] = {
+        "signals": hits.sum(),
+        "nulls": (~hits).sum(),
+        "guarantee": run.guarantee,
+    }
 table(pd.DataFrame(rows).T.rename_axis("method"))
 
 # %% [markdown]

@@ -42,4 +42,8 @@ def excess(masks, nulls, bound):
 
 
 def site_pages():
-    return sorted(path.relative_to(SITE).as_posix() for path in SITE.glob("**/*.html") if "_static" not in path.parts)
+    return sorted(
+        path.relative_to(SITE).as_posix()
+        for path in SITE.glob("**/*.html")
+        if "_static" not in path.parts
+    )

@@ -39,7 +39,9 @@ def test_install(route, tmp_path):
     assert not any(name in installed for name in ("jupyter", "sphinx", "cvxpy"))
     X, y = regression(m=3, k=1, gamma=20)
     pd.DataFrame(X, columns=list("abc")).assign(y=y).to_excel(tmp_path / "data.xlsx", index=False)
-    answer = run(kvs, "select", "data.xlsx", "--response", "y", "--json", "--plot", "p.png", cwd=tmp_path)
+    answer = run(
+        kvs, "select", "data.xlsx", "--response", "y", "--json", "--plot", "p.png", cwd=tmp_path
+    )
     assert "a" in json.loads(answer.stdout)["selected"] and (tmp_path / "p.png").exists()
     refusal = run(kvs, "book", cwd=tmp_path, check=False)
     assert refusal.returncode == 1 and 'pip install "kvs-core[book]"' in refusal.stderr
@@ -56,4 +58,7 @@ def test_install(route, tmp_path):
     notebook = tmp_path / "out/html/_sources/introduction.ipynb"
     run(python, "-m", "papermill", notebook, "again.ipynb", cwd=tmp_path)
     missing = tmp_path / "out/html/_sources/experiments/simulations.ipynb"
-    assert "kvs sweep paper" in run(python, "-m", "papermill", missing, "x.ipynb", cwd=tmp_path, check=False).stderr
+    assert (
+        "kvs sweep paper"
+        in run(python, "-m", "papermill", missing, "x.ipynb", cwd=tmp_path, check=False).stderr
+    )

@@ -76,7 +76,10 @@ def diagonals() -> Iterator[Row]:
     for kind, m, target in cases:
         X, _ = data(10 * m, m)
         gram = X.T @ X
-        ours, peer = partial(solve_diagonal, gram, kind), partial(compute_smatrix, gram, method=kind)
+        ours, peer = (
+            partial(solve_diagonal, gram, kind),
+            partial(compute_smatrix, gram, method=kind),
+        )
         sums = {"our_sum": ours().sum(), "their_sum": peer().trace()} if kind == "sdp" else {}
         yield faster(f"`{kind}`, m = {m}", "knockpy", seconds(ours, peer), target, **sums)
         if (kind, m) == ("sdp", 100):
@@ -91,19 +94,23 @@ def diagonals() -> Iterator[Row]:
 def six_methods() -> Iterator[Row]:
     X, y = data(1000, 100)
 
-    def ours() -> object:
+    def ours(d: str) -> object:
         design = Design(np.array(X, order="F"))
-        trial, options = Trial(Model.of(design), design.fit(y), 0), Options(0.1, "sdp", "paper")
+        trial, options = Trial(Model.of(design), design.fit(y), 0), Options(0.1, d, "paper")
         return [METHODS[name].run(trial, options) for name in PAPER_METHODS]
 
-    def peer(method: str | None) -> object:
-        settings = {"knockoff_kwargs": {"method": method}, "fstat_kwargs": {"zstat": "lars_path"}}
+    def peer(d: str) -> object:
+        settings = {"knockoff_kwargs": {"method": d}, "fstat_kwargs": {"zstat": "lars_path"}}
         knockoff_filter = KnockoffFilter(ksampler="fx", fstat="lasso", **settings)
         return knockoff_filter.forward(X=X, y=y, fdr=0.1)
 
-    work = "M0 to M5 with `sdp`, 1,000 × 100"
-    for label, method in {"`sdp`": "sdp", "its default D": None}.items():
-        yield faster(work, f"knockpy's filter, {label}", seconds(ours, partial(peer, method)), 15)
+    # The paper uses sdp, and knockpy's default is the cheaper mvr.
+    for own, theirs in [("sdp", "sdp"), ("mvr", "mvr"), ("sdp", "mvr")]:
+        work, times = (
+            f"M0 to M5, `{own}`, 1,000 × 100",
+            seconds(partial(ours, own), partial(peer, theirs)),
+        )
+        yield faster(work, f"knockpy's filter, `{theirs}`", times, 15)
 
 
 def large_designs() -> Iterator[Row]:
@@ -120,7 +127,10 @@ def large_designs() -> Iterator[Row]:
 
 def dbh_on_hiv() -> dict[str, float]:
     try:
-        calls = [partial(select, *load_drug(d), method="dbh", alpha=0.05, intercept=False) for d in CLASS_OF]
+        calls = [
+            partial(select, *load_drug(d), method="dbh", alpha=0.05, intercept=False)
+            for d in CLASS_OF
+        ]
     except DataUnavailable as error:
         print(f"Skipping dBH on the HIV data: {error}")
         return {}
@@ -147,7 +157,7 @@ def main() -> None:
                 met = row.get("at_least", 0) <= row["ratio"] <= row.get("at_most", np.inf)
                 rows.append({**row, "met": bool(met)})
                 verdict = "met" if met else "MISSED"
-                print(f"{row['work']:36} {row['peer']:32} {row['ratio']:6.1f}x {row['unit']:2} {verdict}")
+                print("{work:36} {peer:26} {ratio:6.1f}x {unit:2}".format(**row), verdict)
         calls = [partial(select, *data(1000, 100), method=method) for method in METHODS]
         methods = dict(zip(METHODS, seconds(*calls), strict=True))
         dbh = dbh_on_hiv()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, stats
+from scipy import stats
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 
@@ -15,7 +15,7 @@ from kvs_core.least_squares import standardise
 from kvs_core.result import Selection
 from kvs_core.selection import select_from_estimates
 from kvs_core.tables.names import listing
-from kvs_core.testable import RANK_TOLERANCE, TESTED, screen
+from kvs_core.testable import TESTED, screen, span
 
 FAMILIES = {"binomial": families.Binomial, "poisson": families.Poisson}
 ROWS_PER_TERM = 10  # the usual rule of thumb for trusting Wald statistics
@@ -36,7 +36,8 @@ def select_glm(
     # Unit-norm columns keep the fit well conditioned whatever the file's units.
     tested = np.array(values[:, screened.tested], order="F")
     units = standardise(tested, True)
-    terms = np.hstack([tested, _span(np.hstack([adjusted, values[:, ~screened.tested]]))])
+    nuisance = span(np.hstack([adjusted, values[:, ~screened.tested]]), intercept=True)
+    terms = np.hstack([tested, nuisance])
     names = X.columns[screened.tested].tolist()
     fit, m = _fit(terms, y.to_numpy(float), family, names), len(names)
     dispersion, notes = _dispersion(fit) if family == "poisson" else (1.0, [])
@@ -49,14 +50,6 @@ def select_glm(
     table = selection.table.reindex(status.index)
     table = table.assign(selected=table.index.isin(selection.selected), status=status)
     return replace(selection, table=table, rows_used=len(y), warnings=notes + selection.warnings)
-
-
-def _span(columns: Array) -> Array:
-    """An orthonormal basis for the intercept and these columns, which may be collinear."""
-    scaled = np.array(columns, order="F")
-    standardise(scaled, True)
-    ones = np.full((len(scaled), 1), len(scaled) ** -0.5)
-    return linalg.orth(np.hstack([ones, scaled]), rcond=RANK_TOLERANCE)
 
 
 def _fit(terms: Array, y: Array, family: str, names: list[str]) -> Any:

@@ -58,7 +58,11 @@ def register(commands: Any) -> None:
         "--shard", type=_shard, default=(1, 1), metavar="I/N", help="run part I of N, from 1"
     )
     merge.add_argument(
-        "shards", nargs="+", type=Path, metavar="SHARD_DIR", help="each shard's --out folder, or one that holds it"
+        "shards",
+        nargs="+",
+        type=Path,
+        metavar="SHARD_DIR",
+        help="each shard's --out folder, or one that holds it",
     )
     book.add_argument(
         "--out",

@@ -55,19 +55,6 @@ def spread(rows: pd.DataFrame) -> Figure:
     return figure
 
 
-def frequencies(rows: pd.DataFrame) -> pd.DataFrame:
-    """The share of draws in which each method selects each position, for each drug."""
-    records = []
-    for (drug, method), runs in rows.groupby(["drug", "method"], sort=False):
-        for kind in PANEL:
-            counts = runs[f"{kind}_positions"].dropna().astype(str).str.split().explode().value_counts()
-            records += [
-                (drug, method, int(name[1:]), kind == "tsm", count / len(runs))
-                for name, count in counts.items()
-            ]
-    return pd.DataFrame(records, columns=["drug", "method", "position", "in_tsm", "frequency"])
-
-
 def frequency_map(shares: pd.DataFrame, methods: list[str], least: float) -> Figure:
     """Positions against drugs, for the positions that some method selects at least this often."""
     shares = shares[shares["method"].isin(methods)]
@@ -77,7 +64,9 @@ def frequency_map(shares: pd.DataFrame, methods: list[str], least: float) -> Fig
     size = (WIDTH, 1.6 + 0.17 * len(shown))
     figure, axes = plt.subplots(1, len(methods), figsize=size, sharey=True)
     for method, ax in zip(methods, axes, strict=True):
-        own = shares[shares["method"] == method].pivot(index="position", columns="drug", values="frequency")
+        own = shares[shares["method"] == method].pivot(
+            index="position", columns="drug", values="frequency"
+        )
         grid = own.reindex(index=positions, columns=shares["drug"].unique()).fillna(0)
         for (label, colour), rows in zip(PANEL.values(), (in_tsm, ~in_tsm), strict=True):
             hidden = np.broadcast_to(~rows[:, None], grid.shape)
@@ -85,21 +74,18 @@ def frequency_map(shares: pd.DataFrame, methods: list[str], least: float) -> Fig
             ticks = {"xticklabels": True, "yticklabels": True}
             sns.heatmap(grid, mask=hidden, cmap=shades, vmin=0, vmax=1, cbar=False, ax=ax, **ticks)
             if ax is axes[-1]:
-                figure.colorbar(ax.collections[-1], ax=axes, aspect=45, shrink=0.6, label=f"share of draws, {label}")
+                figure.colorbar(
+                    ax.collections[-1],
+                    ax=axes,
+                    aspect=45,
+                    shrink=0.6,
+                    label=f"share of draws, {label}",
+                )
         ax.axhline(in_tsm.sum(), color="0.3", lw=1)
-        ax.set(title=plots.LABELS[method], xlabel="drug", ylabel="position" if ax is axes[0] else "")
+        ax.set(
+            title=plots.LABELS[method], xlabel="drug", ylabel="position" if ax is axes[0] else ""
+        )
         ax.tick_params(labelsize=10, length=0)
         ax.tick_params(axis="x", rotation=90)
         ax.grid(visible=False)
     return figure
-
-
-def stability(rows: pd.DataFrame) -> pd.Series:
-    """For each method, the Jaccard overlap between successive draws that select anything."""
-    overlaps: dict[str, list[float]] = {}
-    for (method, _), runs in rows.groupby(["method", "drug"], sort=False):
-        text = runs[["tsm_positions", "other_positions"]].fillna("").agg(" ".join, axis=1)
-        sets = [set(positions.split()) for positions in text]
-        pairs = zip(sets, sets[1:] or sets, strict=False)  # a method with one draw meets itself
-        overlaps.setdefault(method, []).extend(len(a & b) / len(a | b) for a, b in pairs if a | b)
-    return pd.Series({method: np.mean(values) for method, values in overlaps.items()})

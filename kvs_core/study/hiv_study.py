@@ -7,8 +7,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from kvs_core import checks
-from kvs_core.guarantees import WITHOUT_KNOCKOFFS
-from kvs_core.methods import Model, Trial
+from kvs_core.methods import WITHOUT_KNOCKOFFS, Model, Trial
 from kvs_core.study.hiv import CLASS_OF, load_drug, position, tsm_positions
 from kvs_core.study.settings import Setting, seed_from
 from kvs_core.testable import screen

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
+from matplotlib.transforms import Affine2D
 
 from kvs_core.study.page import WIDTH
 
@@ -48,7 +49,7 @@ def style(method: str) -> dict[str, Any]:
 def svg_marker(method: str) -> str:
     """The method's marker as an SVG path in [-1, 1], for Altair."""
     marker = MarkerStyle(LOOKS[method].marker)
-    outline = marker.get_path().to_polygons(marker.get_transform().scale(100, -100))[0]
+    outline = marker.get_path().to_polygons(marker.get_transform() + Affine2D().scale(100, -100))[0]
     return "M" + "L".join(f"{x:.2f},{y:.2f}" for x, y in np.asarray(outline) / 50) + "Z"
 
 

@@ -11,7 +11,7 @@ import json
 import pandas as pd
 
 from kvs_core import select
-from kvs_core.study import hiv_plots
+from kvs_core.study import hiv_draws
 from kvs_core.study.page import glue, markdown, table
 from kvs_core.study.results import CELL, load_results, recorded_banner
 from kvs_core.study.scenarios import load_beyond, with_best_d
@@ -19,19 +19,37 @@ from kvs_core.study.simulation import Simulation
 from kvs_core.study.sources import RECORDED
 
 alpha = 0.1
-methods = ["dbh", "matched_ep_bh", "by", "knockoff", "ep_bh", "adaptive_weighted_bh", "bh"]
+methods = [
+    "dbh",
+    "matched_ep_bh",
+    "by",
+    "knockoff",
+    "ep_bh",
+    "adaptive_weighted_bh",
+    "bh",
+]
 hiv, beyond = load_results("hiv"), load_beyond()
 markdown(recorded_banner(hiv) or recorded_banner(beyond))
-cells = with_best_d(beyond.query("noise == 'gaussian' and alpha == @alpha and k > 0 and method in @methods"))
+cells = with_best_d(
+    beyond.query(
+        "noise == 'gaussian' and alpha == @alpha and k > 0 and method in @methods"
+    )
+)
 seconds = pd.Series(json.loads((RECORDED / "benchmark.json").read_text())["methods"])
 X = Simulation().draw_design()
 y, _ = Simulation().draw_response(X, gamma=6)
 summary = pd.DataFrame(
     {
-        "guarantee": {method: select(X, y, method=method).guarantee for method in methods},
+        "guarantee": {
+            method: select(X, y, method=method).guarantee for method in methods
+        },
         "power, paper": cells.query("paper").groupby("method")["power"].mean(),
-        "power, others": cells.query("not paper").groupby(["method", "scenario"])["power"].mean().groupby("method").mean(),
-        "stability": hiv_plots.stability(hiv.query("alpha == @alpha")),
+        "power, others": cells.query("not paper")
+        .groupby(["method", "scenario"])["power"]
+        .mean()
+        .groupby("method")
+        .mean(),
+        "stability": hiv_draws.stability(hiv.query("alpha == @alpha")),
         "cost": (seconds / seconds["by"]).map("{:.1f}×".format),
     }
 ).loc[methods]
@@ -68,18 +86,29 @@ for situation, condition in situations.items():
     ranks[situation] = [f"`{method}` ({power:.2f})" for method, power in top.items()]
 table(pd.DataFrame(ranks, index=["use (power)", "or"]).T.rename_axis("situation"))
 
-power, se = (cells.query("paper").pivot(index=CELL, columns="method", values=value) for value in ("power", "power_se"))
-lead = power["knockoff"] - power["dbh"]
-wins = lead[lead > 3 * (se["knockoff"] ** 2 + se["dbh"] ** 2) ** 0.5].reset_index()
-glue(wins=len(wins), cells=len(lead), least_k=wins["k"].min(), most_rho=wins["rho"].max(), needed=round(1 / alpha))
-glue(".2f", lead=lead.max())
-assert len(wins) > 0
+power, se = (
+    cells.query("paper").pivot(index=CELL, columns="method", values=value)
+    for value in ("power", "power_se")
+)
+
+
+def filter_beats(rival):
+    lead = power["knockoff"] - power[rival]
+    return lead[lead > 3 * (se["knockoff"] ** 2 + se[rival] ** 2) ** 0.5]
+
+
+wins = filter_beats("matched_ep_bh").reset_index(name="lead")
+glue(wins=len(wins), cells=len(power), needed=round(1 / alpha))
+glue(least_k=wins["k"].min(), most_rho=wins["rho"].max())
+glue(".2f", lead=wins["lead"].max())
+assert len(wins) > 0 and filter_beats("dbh").empty
 
 # %% [markdown]
-# **The knockoff filter** is the better choice when there are many signals and little correlation. It adapts to the share of nulls, which dBH
-# does not. It is clearly ahead of dBH in {glue:text}`wins` of the paper's {glue:text}`cells` cells at this level, by up to {glue:text}`lead`. All of
-# those have $k \ge {glue:text}`least_k`$ and $\rho \le {glue:text}`most_rho`$. Avoid it unless you expect well over $1/\alpha$, here
-# {glue:text}`needed`, discoveries.
+# **The knockoff filter** is a better choice than the default when there are many signals and little
+# correlation, because it adapts to the share of nulls. It is clearly ahead of the matched method in
+# {glue:text}`wins` of the paper's {glue:text}`cells` cells at this level, by up to {glue:text}`lead`. All of
+# those have $k \ge {glue:text}`least_k`$ and $\rho \le {glue:text}`most_rho`$. It is never clearly ahead of dBH.
+# Avoid it unless you expect well over $1/\alpha$, here {glue:text}`needed`, discoveries.
 #
 # Other situations turn on the guarantee and not on power.
 #

@@ -31,12 +31,23 @@ methods = plots.in_order(results["method"])
 columns = {}
 for alpha in (0.05, 0.1):
     for name, rows in {"printed D": printed, "best D": best}.items():
-        columns[f"α = {alpha}, {name}"] = average(rows.query("paper and alpha == @alpha"), "power", ["method"])["power"]
+        columns[f"α = {alpha}, {name}"] = average(
+            rows.query("paper and alpha == @alpha"), "power", ["method"]
+        )["power"]
 means = pd.DataFrame(columns).loc[methods]
 table(means.rename(plots.LABELS).rename_axis("mean power"))
 low = means["α = 0.05, best D"]
-glue(".2f", m3_printed=means.loc["ep_bh", "α = 0.05, printed D"], **low[["ep_bh", "by", "matched_ep_bh", "dbh"]])
-assert low[["knockoff", "ep_bh", "adaptive_weighted_bh"]].max() < low["by"] < low["matched_ep_bh"] < low["dbh"]
+glue(
+    ".2f",
+    m3_printed=means.loc["ep_bh", "α = 0.05, printed D"],
+    **low[["ep_bh", "by", "matched_ep_bh", "dbh"]],
+)
+assert (
+    low[["knockoff", "ep_bh", "adaptive_weighted_bh"]].max()
+    < low["by"]
+    < low["matched_ep_bh"]
+    < low["dbh"]
+)
 
 # %% [markdown]
 # The simple baseline wins. At $\alpha = 0.05$, BY has mean power {glue:text}`by`, against {glue:text}`m3_printed` for Method 1 with the
@@ -47,7 +58,9 @@ assert low[["knockoff", "ep_bh", "adaptive_weighted_bh"]].max() < low["by"] < lo
 panels = best.query("paper and alpha == 0.1 and rho != 0.5")
 curves = average(panels, "power", ["scenario", "rho", "gamma", "method"]).reset_index()
 fig, axes = plt.subplots(2, 2, figsize=(WIDTH, 5.8), sharex=True, sharey=True)
-for ((scenario, rho), rows), ax in zip(curves.groupby(["scenario", "rho"], sort=False), axes.flat, strict=True):
+for ((scenario, rho), rows), ax in zip(
+    curves.groupby(["scenario", "rho"], sort=False), axes.flat, strict=True
+):
     plots.curves(ax, rows, "gamma", "power")
     ax.set_title(f"{scenario.split()[-1]}, ρ = {rho}")
 fig.supxlabel("signal strength γ", fontsize=11)
@@ -76,16 +89,33 @@ table(sizes.rename(columns={"rho": "ρ"}).rename_axis("design"), ".1f")
 # The blocks have five columns each. The HIV design is the real one of the drug APV, with signals of random sign planted in it at
 # $\gamma = {glue:text}`hiv_gamma`$. The others are averaged over the paper's five values of $\gamma$.
 
+
 # %% tags=["hide-input"]
 def dots(ax, rows, value, by):
     """One row of markers for each group."""
     groups = list(dict.fromkeys(rows[by]))
-    for shift, method in zip(np.linspace(-0.33, 0.33, len(methods)), methods, strict=True):
+    for shift, method in zip(
+        np.linspace(-0.33, 0.33, len(methods)), methods, strict=True
+    ):
         own = rows[rows["method"] == method].set_index(by).loc[groups]
         place = np.arange(len(groups)) + shift
-        ax.errorbar(own[value], place, xerr=plots.BAND * own[f"{value}_se"], ls="", ms=6, **plots.style(method))
+        ax.errorbar(
+            own[value],
+            place,
+            xerr=plots.BAND * own[f"{value}_se"],
+            ls="",
+            ms=6,
+            **plots.style(method),
+        )
     ax.set_yticks(range(len(groups)), groups)
-    ax.hlines(np.arange(1, len(groups)) - 0.5, 0, 1, transform=ax.get_yaxis_transform(), color="0.75", lw=0.8)
+    ax.hlines(
+        np.arange(1, len(groups)) - 0.5,
+        0,
+        1,
+        transform=ax.get_yaxis_transform(),
+        color="0.75",
+        lw=0.8,
+    )
     ax.set(ylim=(len(groups) - 0.5, -0.5), ylabel="design")
     ax.grid(axis="y", visible=False)
     plots.legend(ax.figure, methods)
@@ -104,22 +134,42 @@ show(
 )
 wide = unseen.pivot(index="scenario", columns="method", values="power")
 lead = wide["matched_ep_bh"] - wide["by"]
-glue(hiv_gamma=held_out.query("design == 'hiv'")["gamma"].iloc[0], n_unseen=len(wide), over_by=int((lead > 0).sum()))
-glue(over_paper=int((wide["matched_ep_bh"] > wide[["knockoff", "ep_bh", "adaptive_weighted_bh"]].max(axis=1)).sum()))
-glue(".2f", small_matched=wide.loc["small ν", "matched_ep_bh"], small_by=wide.loc["small ν", "by"], small_dbh=wide.loc["small ν", "dbh"])
-assert lead.idxmin() == "small ν" and lead.min() < 0
+glue(
+    hiv_gamma=held_out.query("design == 'hiv'")["gamma"].iloc[0],
+    n_unseen=len(wide),
+    over_by=int((lead > 0).sum()),
+)
+glue(
+    over_paper=int(
+        (
+            wide["matched_ep_bh"]
+            > wide[["knockoff", "ep_bh", "adaptive_weighted_bh"]].max(axis=1)
+        ).sum()
+    )
+)
+glue(
+    ".2f",
+    small_matched=wide.loc["small ν", "matched_ep_bh"],
+    small_by=wide.loc["small ν", "by"],
+    small_dbh=wide.loc["small ν", "dbh"],
+)
+assert lead.idxmin() == "small ν" and set(lead[lead < 0].index) == {
+    "small ν",
+    "very few signals",
+}
 assert (wide["dbh"] > wide.drop(columns=["bh", "dbh"]).max(axis=1)).all()
 
 # %% [markdown]
 # The matched method beats all of the paper's on {glue:text}`over_paper` of these {glue:text}`n_unseen` designs, and BY on
 # {glue:text}`over_by`. Its weak spot is small $\nu$, where its power is {glue:text}`small_matched` against {glue:text}`small_by` for BY and
 # {glue:text}`small_dbh` for dBH. Knockoffs use up $m$ of the residual's degrees of freedom, and there few are left to estimate $\sigma$.
-# On every one of these designs, dBH is the most powerful method with a guarantee.
+# It also trails BY slightly when signals are very few, because its guess of BH's threshold is then too high. On every one of these designs, dBH is the most powerful method with a guarantee.
 #
 # ## Do the guarantees hold?
 #
 # We check every Gaussian cell, for every method and $D$ that claims finite-sample control. The bound is $\pi_0\alpha$, or $\alpha$ for the
 # knockoff filter. Each cell uses one knockoff seed for all its repetitions, as a user would.
+
 
 # %%
 def excess(rows):
@@ -139,7 +189,11 @@ glue(",", checks=len(gaussian))
 glue(".1f", worst=excess(gaussian).max(), limit=limit)
 null = best.query("k == 0").set_index("method").loc[methods]
 glue(null_nu=int(null.eval("n - 2 * m").iloc[0]), null_alpha=null["alpha"].iloc[0])
-table(null[["fdr", "fdr_se"]].rename(plots.LABELS, columns={"fdr": "FDR", "fdr_se": "standard error"}).rename_axis("with no signals"))
+table(
+    null[["fdr", "fdr_se"]]
+    .rename(index=plots.LABELS, columns={"fdr": "FDR", "fdr_se": "standard error"})
+    .rename_axis("with no signals")
+)
 glue(".3f", m5_null=null.loc["adaptive_weighted_bh", "fdr"])
 
 # %% [markdown]
@@ -154,7 +208,13 @@ glue(".3f", m5_null=null.loc["adaptive_weighted_bh", "fdr"])
 
 # %% tags=["hide-input"]
 wrong = best.query("noise != 'gaussian'").assign(
-    case=lambda rows: rows["scenario"] + ",\n" + rows["noise"].map({"t3": "heavy tails", "heteroskedastic": "unequal variance"})
+    case=lambda rows: (
+        rows["scenario"]
+        + ",\n"
+        + rows["noise"].map(
+            {"t3": "heavy tails", "heteroskedastic": "unequal variance"}
+        )
+    )
 )
 broken = average(wrong, "fdr", ["case", "method"]).reset_index()
 fig, ax = plt.subplots(figsize=(WIDTH, 4.6))
@@ -169,10 +229,15 @@ show(
     data=broken.replace("\n", " ", regex=True),
 )
 on_hiv = broken["case"].str.startswith("HIV")
-glue(".2f", mild=broken[~on_hiv]["fdr"].max(), severe=broken[on_hiv]["fdr"].max(), by_worst=broken.query("method == 'by'")["fdr"].max())
+glue(
+    ".2f",
+    mild=broken[~on_hiv]["fdr"].max(),
+    severe=broken[on_hiv]["fdr"].max(),
+    by_worst=broken.query("method == 'by'")["fdr"].max(),
+)
 assert broken[on_hiv]["fdr"].max() > 1.2 * broken[~on_hiv]["fdr"].max()
 
 # %% [markdown]
 # On Gaussian columns each estimate averages the noise of many rows, and little changes: the highest FDR is {glue:text}`mild`. On the HIV design
-# a rare mutation's estimate rests on a handful of rows, and the FDR reaches {glue:text}`severe`. BY's slack gives it some protection, and its
-# highest FDR is {glue:text}`by_worst`. With rare indicators, look at the residuals before trusting any of these methods.
+# a rare mutation's estimate rests on a handful of rows, and the FDR reaches {glue:text}`severe`. Even BY, with all its slack,
+# reaches {glue:text}`by_worst`. With rare indicators, look at the residuals before trusting any of these methods.

@@ -68,7 +68,11 @@ for rho in (0, 0.5, 0.8, 0.95):
     z = rng.multivariate_normal(3 * signal, rho**lags, reps)
     t = z / np.sqrt(rng.chisquare(nu, (reps, 1)) / nu)
     runs, p = [dbh(row, rho**lags, nu, alpha) for row in t], two_sided(t, nu)
-    masks = {"dbh": np.array([run.selected for run in runs]), "bh": bh(p, alpha), "by": by(p, alpha)}
+    masks = {
+        "dbh": np.array([run.selected for run in runs]),
+        "bh": bh(p, alpha),
+        "by": by(p, alpha),
+    }
     tallies |= {(rho, method): Tally(mask, signal) for method, mask in masks.items()}
     details[rho] = {
         "differs from BH": (masks["dbh"] != masks["bh"]).any(axis=1).mean(),
@@ -84,7 +88,10 @@ from kvs_core.study import plots
 from kvs_core.study.page import glue, show, table
 
 summary = pd.DataFrame(
-    [(*key, x.fdr.value, x.fdr.se, x.power.value, x.power.se) for key, x in tallies.items()],
+    [
+        (*key, x.fdr.value, x.fdr.se, x.power.value, x.power.se)
+        for key, x in tallies.items()
+    ],
     columns=["rho", "method", "fdr", "fdr_se", "power", "power_se"],
 )
 fig, axes = plt.subplots(1, 2, figsize=(6.4, 3.3))

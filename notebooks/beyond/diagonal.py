@@ -106,7 +106,9 @@ for rep in range(designs):
     beta = gamma * signal + rng.multivariate_normal(np.zeros(m), inverse, draws)
     u, rss = rng.normal(size=(draws, m)), rng.chisquare(n - 2 * m, (draws, 1))
     variance = (rss + (u**2).sum(axis=1, keepdims=True)) / (n - m) * inverse.diagonal()
-    baseline.append(by(two_sided(beta / np.sqrt(variance), n - m), alpha)[signal].mean())
+    baseline.append(
+        by(two_sided(beta / np.sqrt(variance), n - m), alpha)[signal].mean()
+    )
     for kind in kinds:
         s = solve_diagonal(X.T @ X, kind)
         place = np.linalg.eigvals(inverse * s).real.max() / 2  # 1 on the boundary
@@ -115,11 +117,22 @@ for rep in range(designs):
             z = Split(inverse, s * fraction / place)(beta, u)
             p = PairedStatistics(*z, rss, n - 2 * m).p_values("exact")
             for procedure in (bon_bh, ep_bh):
-                rows.append((kind, fraction, procedure.__name__, procedure(*p, alpha)[signal].mean()))
+                rows.append(
+                    (
+                        kind,
+                        fraction,
+                        procedure.__name__,
+                        procedure(*p, alpha)[signal].mean(),
+                    )
+                )
 
 # %% tags=["hide-input"]
 runs = pd.DataFrame(rows, columns=["d", "fraction", "method", "power"])
-path = runs.groupby(["d", "fraction", "method"])["power"].agg(power="mean", power_se="sem").reset_index()
+path = (
+    runs.groupby(["d", "fraction", "method"])["power"]
+    .agg(power="mean", power_se="sem")
+    .reset_index()
+)
 places = pd.DataFrame(own_place).groupby("d")["place"].mean()
 fig, axes = plt.subplots(2, 2, figsize=(WIDTH, 5.2), sharex=True, sharey=True)
 for kind, ax in zip(kinds, axes.flat, strict=True):
@@ -136,7 +149,9 @@ show(
     name="fig-diagonal-path",
     data=path,
 )
-along_sdp = path[path["d"] == "sdp"].pivot(index="fraction", columns="method", values="power")
+along_sdp = path[path["d"] == "sdp"].pivot(
+    index="fraction", columns="method", values="power"
+)
 glue(".2f", bon_edge=along_sdp["bon_bh"].iloc[-1], bon_peak=along_sdp["bon_bh"].max())
 glue(".2f", ep_edge=along_sdp["ep_bh"].iloc[-1], ep_peak=along_sdp["ep_bh"].max())
 glue(".2f", best=path["power"].max(), by=np.mean(baseline))
@@ -158,7 +173,9 @@ assert path["power"].max() < np.mean(baseline)
 
 # %% tags=["hide-input"]
 cells = load_results("beyond").query("n == @n and d != 'none'")
-means = average(cells, "power", ["method", "d", "alpha"]).groupby(["method", "d"]).mean()
+means = (
+    average(cells, "power", ["method", "d", "alpha"]).groupby(["method", "d"]).mean()
+)
 by_choice = means["power"].unstack()[kinds].loc[plots.in_order(cells["method"])]
 table(by_choice.rename(plots.LABELS).rename_axis("method"))
 glue(".4f", largest_se=means["power_se"].max())

@@ -59,7 +59,9 @@ def fit(family, n):
         model = sm.Logit(1.0 * (0.5 * score > rng.logistic(size=n)), sm.add_constant(X))
     else:
         spread = rng.gamma(2, 1 / 2, n) if family == "overdispersed" else 1
-        model = sm.Poisson(rng.poisson(spread * np.exp(0.15 * score)), sm.add_constant(X))
+        model = sm.Poisson(
+            rng.poisson(spread * np.exp(0.15 * score)), sm.add_constant(X)
+        )
     with warnings.catch_warnings(action="ignore"):  # convergence is checked below
         try:
             fitted = model.fit(disp=0)
@@ -69,7 +71,9 @@ def fit(family, n):
 
 
 example = fit("logistic", 800)
-select_from_estimates(example.params[1:], example.cov_params()[1:, 1:], alpha=alpha, seed=0)
+select_from_estimates(
+    example.params[1:], example.cov_params()[1:, 1:], alpha=alpha, seed=0
+)
 
 # %% [markdown]
 # The signals are every fifth column, from column 0. The intercept is fitted, and left out of the
@@ -89,13 +93,22 @@ for family in families:
         masks, z = np.zeros((len(methods), reps, m), dtype=bool), []
         for rep in range(reps):
             if (fitted := fit(family, ratio * m)) is not None:
-                beta, cov, seed = fitted.params[1:], fitted.cov_params()[1:, 1:], rng.integers(2**32)
+                beta, cov, seed = (
+                    fitted.params[1:],
+                    fitted.cov_params()[1:, 1:],
+                    rng.integers(2**32),
+                )
                 for mask, method in zip(masks, methods, strict=True):
-                    result = select_from_estimates(beta, cov, alpha=alpha, method=method, seed=seed)
+                    result = select_from_estimates(
+                        beta, cov, alpha=alpha, method=method, seed=seed
+                    )
                     mask[rep, result.selected] = True
                 z.append(fitted.tvalues[1:][~signal])
         null_z[family, ratio], failed[family, ratio] = np.std(z), 1 - len(z) / reps
-        tallies |= {(family, ratio, name): Tally(masks[i], signal) for i, name in enumerate(methods)}
+        tallies |= {
+            (family, ratio, name): Tally(masks[i], signal)
+            for i, name in enumerate(methods)
+        }
 
 bound = alpha * (m - k) / m
 for method in methods:
@@ -110,7 +123,10 @@ from kvs_core.study import plots
 from kvs_core.study.page import WIDTH, glue, show, table
 
 summary = pd.DataFrame(
-    [(*key, x.fdr.value, x.fdr.se, x.power.value, x.power.se) for key, x in tallies.items()],
+    [
+        (*key, x.fdr.value, x.fdr.se, x.power.value, x.power.se)
+        for key, x in tallies.items()
+    ],
     columns=["family", "ratio", "method", "fdr", "fdr_se", "power", "power_se"],
 )
 fig, axes = plt.subplots(3, 2, figsize=(WIDTH, 7), sharex=True, sharey="col")
@@ -143,7 +159,11 @@ table(pd.Series(null_z).unstack().loc[families].rename_axis("n / m"), ".2f")
 dbh_fdr = summary[summary["method"] == "dbh"].set_index(["family", "ratio"])["fdr"]
 worst = dbh_fdr["logistic"].idxmax()
 glue(worst=worst, most=ratios[-1])
-glue(".3f", logistic=tallies["logistic", worst, "dbh"].fdr, poisson=tallies["Poisson", dbh_fdr["Poisson"].idxmax(), "dbh"].fdr)
+glue(
+    ".3f",
+    logistic=tallies["logistic", worst, "dbh"].fdr,
+    poisson=tallies["Poisson", dbh_fdr["Poisson"].idxmax(), "dbh"].fdr,
+)
 glue(".3f", overdispersed=tallies["overdispersed", ratios[-1], "dbh"].fdr, bound=bound)
 glue(".0%", failed=failed["logistic", ratios[0]])
 assert null_z["logistic", ratios[1]] > 1.05 > null_z["logistic", ratios[-1]]

@@ -42,14 +42,31 @@ from kvs_core.matched import ONE_SIDED, TUNED, matched_evidence, matched_weights
 from kvs_core.study import plots
 from kvs_core.study.page import glue, show, table
 
-glue("g", shrink=TUNED.shrink, share=2 * TUNED.share(2) - 1, simple_shrink=ONE_SIDED.shrink, simple_share=ONE_SIDED.share(2))
+glue(
+    "g",
+    shrink=TUNED.shrink,
+    share=2 * TUNED.share(2) - 1,
+    simple_shrink=ONE_SIDED.shrink,
+    simple_share=ONE_SIDED.share(2),
+)
 t, w1 = 0.008, np.sqrt(0.9)
 z, z2 = np.linspace(1.5, 4.5, 601), np.linspace(-3, 3, 601)
 fig, axes = plt.subplots(1, 2, figsize=(6.4, 3.4), sharey=True)
-for ax, method, overrule in zip(axes, ["matched_one_sided", "matched_ep_bh"], [False, True], strict=True):
+for ax, method, overrule in zip(
+    axes, ["matched_one_sided", "matched_ep_bh"], [False, True], strict=True
+):
     agree, disagree = matched_weights(z, np.array([w1]), t, overrule)
-    rejects = norm.sf(np.abs(z2))[:, None] <= t * np.where(z2[:, None] > 0, agree, disagree)
-    ax.contourf(z, z2, rejects, levels=[0.5, 1.5], colors=[plots.LOOKS[method].colour], alpha=0.55)
+    rejects = norm.sf(np.abs(z2))[:, None] <= t * np.where(
+        z2[:, None] > 0, agree, disagree
+    )
+    ax.contourf(
+        z,
+        z2,
+        rejects,
+        levels=[0.5, 1.5],
+        colors=[plots.LOOKS[method].colour],
+        alpha=0.55,
+    )
     ax.plot(z, (norm.isf(t / 2) - w1 * z) / np.sqrt(1 - w1**2), "k--")
     ax.set(title=plots.LABELS[method], xlabel="first stage, z", ylim=(-3, 3))
 axes[0].set_ylabel("second stage, + if it agrees")
@@ -130,7 +147,11 @@ assert checked[2, "as printed"].above(alpha)
 from kvs_core.study.results import average
 from kvs_core.study.scenarios import load_beyond
 
-table(pd.Series(checked).unstack()[["exact", "as printed"]].rename_axis(f"ν (bound {alpha})"))
+table(
+    pd.Series(checked)
+    .unstack()[["exact", "as printed"]]
+    .rename_axis(f"ν (bound {alpha})")
+)
 
 # %% [markdown]
 # ## How much of the gap is closed?
@@ -140,8 +161,12 @@ table(pd.Series(checked).unstack()[["exact", "as printed"]].rename_axis(f"ν (bo
 # %% tags=["hide-input"]
 cells = load_beyond().query("paper and alpha == 0.05")
 ladder = cells.query("method in ['by', 'matched_one_sided', 'matched_ep_bh', 'bh']")
-means = average(ladder, "power", ["method"]).join(average(ladder, "fdr", ["method"])).sort_values("power")
-table(means[["power", "fdr"]].rename(plots.LABELS, columns={"fdr": "FDR"}))
+means = (
+    average(ladder, "power", ["method"])
+    .join(average(ladder, "fdr", ["method"]))
+    .sort_values("power")
+)
+table(means[["power", "fdr"]].rename(index=plots.LABELS, columns={"fdr": "FDR"}))
 power = means["power"]
 assert power.index.tolist() == ["by", "matched_one_sided", "matched_ep_bh", "bh"]
 assert power["matched_ep_bh"] - 4 * means.loc["matched_ep_bh", "power_se"] > 0.52
@@ -149,7 +174,9 @@ glue(cells=len(ladder) // len(means))
 glue(".4f", se=means["power_se"].max())
 closed = (power - power["by"]) / (power["bh"] - power["by"])
 glue(".0%", simple_closed=closed["matched_one_sided"], closed=closed["matched_ep_bh"])
-gaps = ladder.pivot_table(index="rho", columns="method", values="power").eval("bh - matched_ep_bh")
+gaps = ladder.pivot_table(index="rho", columns="method", values="power").eval(
+    "bh - matched_ep_bh"
+)
 glue(".3f", gap_low=gaps[0.1], gap_high=gaps[0.9])
 assert gaps[0.9] > gaps[0.1]
 

@@ -69,8 +69,12 @@ def mass(mean):
 
 
 def best_calibrator(use_signs):
-    agree = np.outer(mass(mu * w1), mass(mu * w2)) + np.outer(mass(-mu * w1), mass(-mu * w2))
-    oppose = np.outer(mass(mu * w1), mass(-mu * w2)) + np.outer(mass(-mu * w1), mass(mu * w2))
+    agree = np.outer(mass(mu * w1), mass(mu * w2)) + np.outer(
+        mass(-mu * w1), mass(-mu * w2)
+    )
+    oppose = np.outer(mass(mu * w1), mass(-mu * w2)) + np.outer(
+        mass(-mu * w1), mass(mu * w2)
+    )
     on_agree = cp.Variable(agree.shape, bounds=[0, 1])
     on_oppose = cp.Variable(agree.shape, bounds=[0, 1]) if use_signs else on_agree
     g = (on_agree + on_oppose) @ mass(0) / t
@@ -99,12 +103,30 @@ p1 = 2 * norm.sf(z)
 g1, g2 = calibrators.all_or_nothing(alpha), calibrators.prescribed(1 / alpha)
 matched = sum(matched_weights(z, np.array([w1]), t, overrule=True))
 fig, ax = plt.subplots(figsize=(6.4, 4.4))
-ax.plot(p1, g1(p1), color=plots.LOOKS["bon_bh"].colour, label="$g_1$ (Bon-BH)", drawstyle="steps-mid")
+ax.plot(
+    p1,
+    g1(p1),
+    color=plots.LOOKS["bon_bh"].colour,
+    label="$g_1$ (Bon-BH)",
+    drawstyle="steps-mid",
+)
 ax.plot(p1, g2(p1), color=plots.LOOKS["ep_bh"].colour, label="$g_2$ (Method 1)")
-ax.plot(p1, matched, color=plots.LOOKS["matched_ep_bh"].colour, label="matched (both weights)")
+ax.plot(
+    p1,
+    matched,
+    color=plots.LOOKS["matched_ep_bh"].colour,
+    label="matched (both weights)",
+)
 ax.plot(p1[:-1], unsigned[:-1], color="0.5", ls="--", label="optimal, without signs")
 ax.plot(p1[:-1], signed[:-1], color="black", ls=":", label="optimal, with signs")
-ax.set(xscale="log", yscale="log", xlim=(1e-5, 1), ylim=(0.01, 300), xlabel="first p-value", ylabel="e-value")
+ax.set(
+    xscale="log",
+    yscale="log",
+    xlim=(1e-5, 1),
+    ylim=(0.01, 300),
+    xlabel="first p-value",
+    ylabel="e-value",
+)
 ax.legend(loc="lower left")
 show(
     fig,
@@ -140,7 +162,9 @@ def powers(share):
     w1, p1 = np.sqrt(share), 2 * norm.sf(fine)
     # Part 1 of the theorem: take the cells in order of their likelihood ratio.
     coarse = fine[::4]
-    ratio = np.outer(np.cosh(mu * w1 * coarse), np.cosh(mu * np.sqrt(1 - share) * coarse)).ravel()
+    ratio = np.outer(
+        np.cosh(mu * w1 * coarse), np.cosh(mu * np.sqrt(1 - share) * coarse)
+    ).ravel()
     null = 4 * np.outer(norm.pdf(coarse), norm.pdf(coarse)).ravel() / 100**2
     order = np.argsort(-ratio)
     taken = order[np.cumsum(null[order]) <= t]
@@ -161,8 +185,17 @@ assert (compared.iloc[:2] <= compared.loc["optimal, without signs"]).all().all()
 # %% tags=["hide-input"]
 table(compared.rename(columns=lambda share: f"$w_1^2 = {share}$").rename_axis("power"))
 loss = compared.loc["optimal, with signs"] - compared
-glue(".2f", g1_loss=loss.loc["$g_1$", 0.5], g2_loss=loss.loc["$g_2$", 0.5], g2_dominant=loss.loc["$g_2$", 0.9])
-glue(".2f", sign_loss=loss.loc["optimal, without signs", 0.5], matched_loss=loss.loc["matched", 0.9])
+glue(
+    ".2f",
+    g1_loss=loss.loc["$g_1$", 0.5],
+    g2_loss=loss.loc["$g_2$", 0.5],
+    g2_dominant=loss.loc["$g_2$", 0.9],
+)
+glue(
+    ".2f",
+    sign_loss=loss.loc["optimal, without signs", 0.5],
+    matched_loss=loss.loc["matched", 0.9],
+)
 
 # %% [markdown]
 # With equal stages, $g_1$ gives up {glue:text}`g1_loss` of power and $g_2$ gives up

@@ -48,12 +48,17 @@ def estimates(methods, value="power", where="n > 0", source=cells):
 
 def minus(first, second, factor=1):
     margin = first["x"] - factor * second["x"]
-    return pd.DataFrame({"x": margin, "se": np.hypot(first["se"], factor * second["se"])})
+    return pd.DataFrame(
+        {"x": margin, "se": np.hypot(first["se"], factor * second["se"])}
+    )
 
 
 def ahead(winners, losers, factor=1, **options):
     pairs = product(winners, losers)
-    return pd.concat(minus(estimates([a], **options), estimates([b], **options), factor) for a, b in pairs)
+    return pd.concat(
+        minus(estimates([a], **options), estimates([b], **options), factor)
+        for a, b in pairs
+    )
 
 
 def above(rows, bound):
@@ -96,7 +101,11 @@ central = claim(
     note=f"Mean power is {mean_power(NEW)} against {mean_power(BON)}.",
 )
 assert central == claims.HOLDS
-claim("The improvement is large.", "Power is at least 1.5 times as high, in every cell.", ahead(NEW, BON, 1.5))
+claim(
+    "The improvement is large.",
+    "Power is at least 1.5 times as high, in every cell.",
+    ahead(NEW, BON, 1.5),
+)
 few_weak = "k <= 10 and gamma <= 4"
 claim(
     "M3 to M5 beat M0 at a low level with few, weak signals.",
@@ -112,7 +121,12 @@ claim(
     note=f"The largest deficit is {-rivals['x'].min():.2f}.",
 )
 fdr = estimates(NEW, "fdr")
-_ = claim("They control the FDR in finite samples.", "The FDR is at most α in every cell.", below(fdr, level(fdr, "alpha")), strict=False)
+_ = claim(
+    "They control the FDR in finite samples.",
+    "The FDR is at most α in every cell.",
+    below(fdr, level(fdr, "alpha")),
+    strict=False,
+)
 
 # %% [markdown]
 # ## Remark 2
@@ -120,14 +134,23 @@ _ = claim("They control the FDR in finite samples.", "The FDR is at most α in e
 # %% tags=["hide-input"]
 fdr = estimates(["M3"], "fdr")
 small = [
-    Scenario(np.eye(m), nu).run({"M3": ep_bh}, 0.05, 100_000, seed=0, versions=["paper"])["M3", "paper"].fdr
+    Scenario(np.eye(m), nu)
+    .run({"M3": ep_bh}, 0.05, 100_000, seed=0, versions=["paper"])["M3", "paper"]
+    .fdr
     for m, nu in [(1, 2), (1, 10), (40, 20)]
 ]
 exact = below(fdr, level(fdr, "alpha") * (1 - level(fdr, "k") / level(fdr, "m")))
 claim(
     "Method 1 controls the FDR exactly, in finite samples.",
     "The FDR is at most $\\pi_0\\alpha$ in every cell, and in three null designs with ν ≤ 20.",
-    pd.concat([exact, pd.DataFrame({"x": [0.05 - x.value for x in small], "se": [x.se for x in small]})]),
+    pd.concat(
+        [
+            exact,
+            pd.DataFrame(
+                {"x": [0.05 - x.value for x in small], "se": [x.se for x in small]}
+            ),
+        ]
+    ),
     strict=False,
     note=f"In those three it is up to {max(x.value for x in small):.3f} at α = 0.05. {{doc}}`/theory/unknown_variance` finds the cause and repairs it.",
 )
@@ -150,9 +173,14 @@ gains, totals = [], []
 for rho, gamma in product([0.1, 0.5, 0.9], [2, 4, 6, 8, 10]):
     X = Simulation(n=1000, m=100, k=20, rho=rho).draw_design()
     both = {"M4": adaptive_ep_bh, "M5": adaptive_weighted_bh}
-    runs = Scenario(X.T @ X, 800, 20, gamma, "sdp").run(both, 0.1, 2000, seed=gamma, versions=["paper"])
+    runs = Scenario(X.T @ X, 800, 20, gamma, "sdp").run(
+        both, 0.1, 2000, seed=gamma, versions=["paper"]
+    )
     gains.append(Mean.of(runs["M5", "paper"].found - runs["M4", "paper"].found))
-    totals.append(runs["M5", "paper"].selected.sum(axis=1) - runs["M4", "paper"].selected.sum(axis=1))
+    totals.append(
+        runs["M5", "paper"].selected.sum(axis=1)
+        - runs["M4", "paper"].selected.sum(axis=1)
+    )
 _ = claim(
     "With many hypotheses, sparse signals and a higher level, Method 3 can find slightly more than Method 2.",
     "M5 has more power than M4 at (1000, 100, 20) and α = 0.1. This small difference is measured here on paired draws, with one X for each ρ.",
@@ -165,13 +193,23 @@ _ = claim(
 
 # %% tags=["hide-input"]
 fdr = estimates(OLD + NEW, "fdr")
-claim("All six methods control the FDR.", "It is at most α in every cell.", below(fdr, level(fdr, "alpha")), strict=False)
+claim(
+    "All six methods control the FDR.",
+    "It is at most α in every cell.",
+    below(fdr, level(fdr, "alpha")),
+    strict=False,
+)
 weakest = "gamma == 2 and 5 * k == m"
 fdr = estimates(["M0"], "fdr", weakest)
 claim(
     "For the weakest signals, M0 has negligible FDR and very low power.",
     "In sparse designs at γ = 2, its FDR is below α/2 and its power below 0.1.",
-    pd.concat([below(fdr, level(fdr, "alpha") / 2), below(estimates(["M0"], where=weakest), 0.1)]),
+    pd.concat(
+        [
+            below(fdr, level(fdr, "alpha") / 2),
+            below(estimates(["M0"], where=weakest), 0.1),
+        ]
+    ),
 )
 easy_dense = f"{dense} and rho == 0.1"
 claim(
@@ -182,9 +220,17 @@ claim(
     f"and {mean_power(['M0'], easy_dense + ' and alpha == 0.05')} to {mean_power(['M5'], easy_dense + ' and alpha == 0.05')} at α = 0.05.",
 )
 fdr = estimates(["M0"], "fdr", easy_dense)
-claim("M0 is not conservative there.", "Its FDR is above α/2.", above(fdr, level(fdr, "alpha") / 2))
+claim(
+    "M0 is not conservative there.",
+    "Its FDR is above α/2.",
+    above(fdr, level(fdr, "alpha") / 2),
+)
 main = "rho == 0.5"
-claim("M1 and M2 have a higher FDR than M0.", "We compare them in the main figures, where ρ = 0.5.", ahead(BON, ["M0"], value="fdr", where=main))
+claim(
+    "M1 and M2 have a higher FDR than M0.",
+    "We compare them in the main figures, where ρ = 0.5.",
+    ahead(BON, ["M0"], value="fdr", where=main),
+)
 claim(
     "M1 and M2 have more power than M0.",
     "We compare them in the main figures.",
@@ -200,7 +246,10 @@ def change(rows, name, start, end):
 claim(
     "Every method gains power at the higher level.",
     "Power is higher at α = 0.1 than at 0.05, in the main figures.",
-    pd.concat(change(estimates([method], where=main), "alpha", 0.05, 0.1) for method in OLD + NEW),
+    pd.concat(
+        change(estimates([method], where=main), "alpha", 0.05, 0.1)
+        for method in OLD + NEW
+    ),
 )
 claim(
     "M3 has slightly less power than M4 and M5.",
@@ -215,7 +264,11 @@ claim(
     above(estimates(["M0"], where=strong), 0.5),
     note=f"Its mean power there is {mean_power(['M0'], strong)}.",
 )
-claim("With few, weak signals, M3 to M5 beat all the alternatives.", "They have more power than M0, M1 and M2 where k ≤ 10 and γ ≤ 4.", ahead(NEW, OLD, where=few_weak))
+claim(
+    "With few, weak signals, M3 to M5 beat all the alternatives.",
+    "They have more power than M0, M1 and M2 where k ≤ 10 and γ ≤ 4.",
+    ahead(NEW, OLD, where=few_weak),
+)
 claim(
     "Every method deteriorates as the correlation grows.",
     "Power is lower at ρ = 0.9 than at 0.1.",
@@ -226,13 +279,25 @@ claim(
 def same_order(name, start, end):
     """Where two methods clearly differ at `start`, the margin of the same winner at `end`."""
     for a, b in combinations(["M0", "M1", "M3"], 2):
-        before, after = (ahead([a], [b]).xs(value, level=name) for value in (start, end))
+        before, after = (
+            ahead([a], [b]).xs(value, level=name) for value in (start, end)
+        )
         clear = before["x"].abs() > claims.SUPPORT * before["se"]
         yield after.assign(x=after["x"] * np.sign(before["x"]))[clear]
 
 
-claim("The methods rank alike at both levels.", "The order of M0, M1 and M3 at α = 0.05 is kept at 0.1.", pd.concat(same_order("alpha", 0.05, 0.1)), strict=False)
-claim("They rank alike as the correlation grows.", "Their order at ρ = 0.1 is kept at 0.9.", pd.concat(same_order("rho", 0.1, 0.9)), strict=False)
+claim(
+    "The methods rank alike at both levels.",
+    "The order of M0, M1 and M3 at α = 0.05 is kept at 0.1.",
+    pd.concat(same_order("alpha", 0.05, 0.1)),
+    strict=False,
+)
+claim(
+    "They rank alike as the correlation grows.",
+    "Their order at ρ = 0.1 is kept at 0.9.",
+    pd.concat(same_order("rho", 0.1, 0.9)),
+    strict=False,
+)
 otherwise = f"not ({few_weak})"
 _ = claim(
     "Unless signals are few and weak, M0 is the better choice.",
@@ -240,7 +305,10 @@ _ = claim(
     ahead(["M0"], NEW, where=otherwise),
     note=f"Its mean power there is {mean_power(['M0'], otherwise)} against {mean_power(NEW, otherwise)}, so on this point the paper undersells its own methods.",
 )
-assert estimates(["M0"], where=otherwise)["x"].mean() < estimates(NEW, where=otherwise)["x"].mean()
+assert (
+    estimates(["M0"], where=otherwise)["x"].mean()
+    < estimates(NEW, where=otherwise)["x"].mean()
+)
 
 # %% [markdown]
 # ## Section 6: the HIV data
@@ -250,10 +318,21 @@ assert estimates(["M0"], where=otherwise)["x"].mean() < estimates(NEW, where=oth
 # %% tags=["hide-input"]
 hiv = load_results("hiv")
 markdown(recorded_banner(hiv))
-draws = hiv.query("drug_class == 'PI'").replace({"method": NAMES}).eval("nothing = mutations == 0")
-drugs = draws.groupby(["drug", "alpha", "method"]).agg(
-    tsm=("tsm", "mean"), tsm_se=("tsm", "sem"), nothing=("nothing", "mean"), nothing_se=("nothing", "sem")
-).reset_index("method")
+draws = (
+    hiv.query("drug_class == 'PI'")
+    .replace({"method": NAMES})
+    .eval("nothing = mutations == 0")
+)
+drugs = (
+    draws.groupby(["drug", "alpha", "method"])
+    .agg(
+        tsm=("tsm", "mean"),
+        tsm_se=("tsm", "sem"),
+        nothing=("nothing", "mean"),
+        nothing_se=("nothing", "sem"),
+    )
+    .reset_index("method")
+)
 on_hiv = {"source": drugs, "where": "alpha > 0"}
 claim(
     "M3 to M5 beat M0 to M2 for every drug, at both levels.",
@@ -274,7 +353,12 @@ _ = claim(
     ahead(BON + NEW, ["M0"], value="tsm", source=drugs, where="alpha == 0.05"),
 )
 counts = list(verdicts.values())
-glue(n_claims=len(counts), n_holds=counts.count(claims.HOLDS), n_in_part=counts.count(claims.IN_PART), n_fails=counts.count(claims.FAILS))
+glue(
+    n_claims=len(counts),
+    n_holds=counts.count(claims.HOLDS),
+    n_in_part=counts.count(claims.IN_PART),
+    n_fails=counts.count(claims.FAILS),
+)
 
 # %% [markdown]
 # ## What the paper does not claim

@@ -17,67 +17,120 @@ from kvs_core.study.scenarios import load_beyond
 paper = load_results("paper")
 added = load_beyond().query("paper and method in ['matched_ep_bh', 'by', 'bh', 'dbh']")
 rows = pd.concat([paper, added[paper.columns]]).sort_values(["n", "k"], kind="stable")
-rows["design"] = [f"n = {n}, m = {m}, k = {k}" for n, m, k in rows[["n", "m", "k"]].to_numpy()]
+rows["design"] = [
+    f"n = {n}, m = {m}, k = {k}" for n, m, k in rows[["n", "m", "k"]].to_numpy()
+]
 rows["name"] = rows["method"].map(plots.LABELS)
 methods = plots.in_order(rows["method"])
 looks = [plots.LOOKS[method] for method in methods]
 
 
 def menu(column, label, value):
-    options = sorted(set(rows[column])) if column != "design" else list(dict.fromkeys(rows[column]))
-    return alt.param(name=column, value=value, bind=alt.binding_select(options=options, name=label))
+    options = (
+        sorted(set(rows[column]))
+        if column != "design"
+        else list(dict.fromkeys(rows[column]))
+    )
+    return alt.param(
+        name=column, value=value, bind=alt.binding_select(options=options, name=label)
+    )
 
 
-menus = [menu("design", "design", rows["design"].iloc[0]), menu("rho", "correlation ρ", 0.5), menu("alpha", "level α", 0.1)]
+menus = [
+    menu("design", "design", rows["design"].iloc[0]),
+    menu("rho", "correlation ρ", 0.5),
+    menu("alpha", "level α", 0.1),
+]
 at_first = ["knockoff", "bon_bh", "ep_bh", "matched_ep_bh", "by"]
 boxes = [
-    alt.param(name=method, value=method in at_first, bind=alt.binding_checkbox(name=look.label))
+    alt.param(
+        name=method,
+        value=method in at_first,
+        bind=alt.binding_checkbox(name=look.label),
+    )
     for method, look in zip(methods, looks, strict=True)
 ]
-cell = alt.Chart().transform_filter("datum.design == design && datum.rho == rho && datum.alpha == alpha")
-chosen = cell.transform_filter(" || ".join(f"({name} && datum.method == '{name}')" for name in methods))
+cell = alt.Chart().transform_filter(
+    "datum.design == design && datum.rho == rho && datum.alpha == alpha"
+)
+chosen = cell.transform_filter(
+    " || ".join(f"({name} && datum.method == '{name}')" for name in methods)
+)
 
 names = [look.label for look in looks]
 legend = alt.Legend(title=None, orient="top", columns=2, symbolOpacity=1)
-colour = alt.Color("name:N", legend=legend).scale(domain=names, range=[look.colour for look in looks])
-shape = alt.Shape("name:N", legend=legend).scale(domain=names, range=[plots.svg_marker(method) for method in methods])
+colour = alt.Color("name:N", legend=legend).scale(
+    domain=names, range=[look.colour for look in looks]
+)
+shape = alt.Shape("name:N", legend=legend).scale(
+    domain=names, range=[plots.svg_marker(method) for method in methods]
+)
 tooltip = [alt.Tooltip("name:N", title="method"), alt.Tooltip("gamma:Q", title="γ")] + [
     alt.Tooltip(f"{column}:Q", title=title, format=".4f")
-    for column, title in {"fdr": "FDR", "fdr_se": "FDR, standard error", "power": "power", "power_se": "power, standard error"}.items()
+    for column, title in {
+        "fdr": "FDR",
+        "fdr_se": "FDR, standard error",
+        "power": "power",
+        "power_se": "power, standard error",
+    }.items()
 ]
-x = alt.X("gamma:Q", title="signal strength γ").scale(domain=[1.5, 10.5], nice=False).axis(values=sorted(set(rows["gamma"])))
+x = (
+    alt.X("gamma:Q", title="signal strength γ")
+    .scale(domain=[1.5, 10.5], nice=False)
+    .axis(values=sorted(set(rows["gamma"])))
+)
 
 
 def panel(value, title, top):
     base = chosen.encode(x=x, y=alt.Y(f"{value}:Q", title=title).scale(domain=[0, top]))
     line = base.mark_line().encode(color=colour.legend(None))
-    points = base.mark_point(filled=True, size=110, opacity=1).encode(color=colour, shape=shape, tooltip=tooltip)
-    return (line + points).resolve_scale(color="independent", shape="independent").properties(width=420, height=190)
+    points = base.mark_point(filled=True, size=110, opacity=1).encode(
+        color=colour, shape=shape, tooltip=tooltip
+    )
+    return (
+        (line + points)
+        .resolve_scale(color="independent", shape="independent")
+        .properties(width=420, height=190)
+    )
 
 
 nominal = cell.mark_rule(strokeDash=[5, 4], color="#444").encode(y="mean(alpha):Q")
 not_run = (
     alt.Chart(pd.DataFrame({"text": ["The paper does not run this design at this ρ."]}))
-    .transform_filter(" || ".join(
-        f"(design == '{design}' && rho == {rho})"
-        for design, own in rows.groupby("design")
-        for rho in sorted(set(rows["rho"]) - set(own["rho"]))
-    ))
+    .transform_filter(
+        " || ".join(
+            f"(design == '{design}' && rho == {rho})"
+            for design, own in rows.groupby("design")
+            for rho in sorted(set(rows["rho"]) - set(own["rho"]))
+        )
+    )
     .mark_text(size=16)
     .encode(text="text:N")
 )
-top, bottom = panel("power", "power", 1) + not_run, panel("fdr", "FDR", 1.1 * rows["fdr"].max()) + nominal
+top, bottom = (
+    panel("power", "power", 1) + not_run,
+    panel("fdr", "FDR", 1.1 * rows["fdr"].max()) + nominal,
+)
 bottom.layer[1].encoding.color = colour.legend(None)
 bottom.layer[1].encoding.shape = shape.legend(None)
 chart = (
-    alt.vconcat(top, bottom, data=rows.round(4), description="Power and FDR against signal strength for the chosen design and methods.")
+    alt.vconcat(
+        top,
+        bottom,
+        data=rows.round(4),
+        description="Power and FDR against signal strength for the chosen design and methods.",
+    )
     .add_params(*menus, *boxes)
     .configure(background="white", padding=10)
     .configure_axis(labelFontSize=14, titleFontSize=15)
     .configure_legend(labelFontSize=14, labelLimit=200)
 )
 options = {"actions": False, "renderer": "svg"}
-HTML(chart.to_html(inline=True, fullhtml=False, output_div="explorer", embed_options=options))
+HTML(
+    chart.to_html(
+        inline=True, fullhtml=False, output_div="explorer", embed_options=options
+    )
+)
 
 # %% [markdown]
 # The numbers can be downloaded under each figure of {doc}`simulations`. To try a setting that is not here, run

@@ -12,16 +12,27 @@
 
 # %% tags=["hide-input"]
 from kvs_core.methods import PAPER_METHODS
-from kvs_core.study import hiv_plots, plots
+from kvs_core.study import hiv_draws, hiv_plots, plots
 from kvs_core.study.page import glue, markdown, show, table
 from kvs_core.study.results import load_results, recorded_banner
 
 results = load_results("hiv")
 markdown(recorded_banner(results))
 sizes = results.groupby("drug", sort=False)[["drug_class", "n", "m"]].first()
-listed = (sizes.index + " " + sizes["n"].astype(str) + "×" + sizes["m"].astype(str)).str.replace(" ", "\u00a0")
-table(listed.groupby(sizes["drug_class"], sort=False).agg(", ".join).rename_axis("class").to_frame("drug, samples × mutations"))
-glue(draws=results["draw"].nunique(), drugs=len(sizes), atv_nu=sizes.eval("n - 2 * m")["ATV"])
+listed = (
+    sizes.index + " " + sizes["n"].astype(str) + "×" + sizes["m"].astype(str)
+).str.replace(" ", "\u00a0")
+table(
+    listed.groupby(sizes["drug_class"], sort=False)
+    .agg(", ".join)
+    .rename_axis("class")
+    .to_frame("drug, samples × mutations")
+)
+glue(
+    draws=results["draw"].nunique(),
+    drugs=len(sizes),
+    atv_nu=sizes.eval("n - 2 * m")["ATV"],
+)
 assert sizes.query("n <= 2 * m").index.tolist() == ["TDF"]
 
 # %% [markdown]
@@ -73,7 +84,11 @@ assert totals["ep_bh"] > totals["bon_bh"]
 # %% tags=["hide-input"]
 alpha = 0.1
 at_level = results.query("alpha == @alpha")
-compared = at_level[at_level["method"].isin(["knockoff", "bon_bh", "ep_bh", "matched_ep_bh", "by", "dbh"])]
+compared = at_level[
+    at_level["method"].isin(
+        ["knockoff", "bon_bh", "ep_bh", "matched_ep_bh", "by", "dbh"]
+    )
+]
 
 
 def spread(rows, which, name):
@@ -89,17 +104,48 @@ def spread(rows, which, name):
 spread(compared.query("drug_class == 'PI'"), "protease inhibitors", "fig-hiv-spread-pi")
 
 # %% tags=["hide-input"]
-spread(compared.query("drug_class != 'PI'"), "reverse transcriptase inhibitors", "fig-hiv-spread-rt")
+spread(
+    compared.query("drug_class != 'PI'"),
+    "reverse transcriptase inhibitors",
+    "fig-hiv-spread-rt",
+)
 
 # %% tags=["hide-input"]
 per_drug = at_level.groupby(["method", "drug"])[["tsm", "other"]].mean()
-summary = per_drug.groupby("method").mean().assign(overlap=hiv_plots.stability(at_level))
+summary = (
+    per_drug.groupby("method").mean().assign(overlap=hiv_draws.stability(at_level))
+)
 headings = {"tsm": "in the panel", "other": "outside it"}
-table(summary.loc[plots.in_order(summary.index)].rename(plots.LABELS).rename(columns=headings), ".2f")
-glue(alpha=alpha, by_wins=int((per_drug.loc["by", "tsm"] > per_drug.loc["ep_bh", "tsm"]).sum()))
-glue(".2f", m3_overlap=summary.loc["ep_bh", "overlap"], matched_overlap=summary.loc["matched_ep_bh", "overlap"])
-glue(".1f", **{f"{name}_found": summary.loc[name, "tsm"] for name in ("ep_bh", "by", "matched_ep_bh", "dbh")})
-assert summary.loc[["ep_bh", "by", "matched_ep_bh", "dbh"], ["tsm", "other"]].diff().dropna().gt(0).all().all()
+table(
+    summary.loc[plots.in_order(summary.index)]
+    .rename(plots.LABELS)
+    .rename(columns=headings),
+    ".2f",
+)
+glue(
+    alpha=alpha,
+    by_wins=int((per_drug.loc["by", "tsm"] > per_drug.loc["ep_bh", "tsm"]).sum()),
+)
+glue(
+    ".2f",
+    m3_overlap=summary.loc["ep_bh", "overlap"],
+    matched_overlap=summary.loc["matched_ep_bh", "overlap"],
+)
+glue(
+    ".1f",
+    **{
+        f"{name}_found": summary.loc[name, "tsm"]
+        for name in ("ep_bh", "by", "matched_ep_bh", "dbh")
+    },
+)
+assert (
+    summary.loc[["ep_bh", "by", "matched_ep_bh", "dbh"], ["tsm", "other"]]
+    .diff()
+    .dropna()
+    .gt(0)
+    .all()
+    .all()
+)
 
 # %% [markdown]
 # The table gives the mean number of positions per drug at $\alpha = {glue:text}`alpha`$, and the *overlap*
@@ -115,7 +161,7 @@ assert summary.loc[["ep_bh", "by", "matched_ep_bh", "dbh"], ["tsm", "other"]].di
 # ## Which positions, and how often?
 
 # %% tags=["hide-input"]
-shares = hiv_plots.frequencies(at_level)
+shares = hiv_draws.frequencies(at_level)
 class_of = shares["drug"].map(sizes["drug_class"])
 
 

@@ -11,19 +11,27 @@ import pandas as pd
 from kvs_core.study.results import CELL, DESIGN, average, load_results
 
 results = load_results("paper")
-cell = results.query("n == 200 and k == 8 and rho == 0.5 and gamma == 6 and alpha == 0.1")
+cell = results.query(
+    "n == 200 and k == 8 and rho == 0.5 and gamma == 6 and alpha == 0.1"
+)
 cell.set_index("method")[["fdr", "fdr_se", "power", "power_se"]].round(3)
 
 # %% tags=["hide-input"]
 from kvs_core.study import plots
 from kvs_core.study.page import glue, show, table
 
-glue(designs=results.groupby(DESIGN).ngroups, cells=results.groupby(CELL).ngroups, reps=results["reps"].min())
+glue(
+    designs=results.groupby(DESIGN).ngroups,
+    cells=results.groupby(CELL).ngroups,
+    reps=results["reps"].min(),
+)
 results["share"] = (results["k"] / results["m"]).map({0.2: "sparse", 0.5: "dense"})
 
 
 def draw(share, rho, alpha):
-    rows = results.query("share == @share and rho == @rho and alpha == @alpha").drop(columns="share")
+    rows = results.query("share == @share and rho == @rho and alpha == @alpha").drop(
+        columns="share"
+    )
     mean = rows.groupby("method")["power"].mean().rename(plots.LABELS)
     show(
         plots.fdr_and_power(rows),
@@ -138,7 +146,13 @@ means = {
     for alpha, rows in results.groupby("alpha")
 }
 table(pd.DataFrame(means).rename(plots.LABELS))
-glue(".4f", largest_se=max(average(results, value, ["alpha", "method"])[f"{value}_se"].max() for value in ("power", "fdr")))
+glue(
+    ".4f",
+    largest_se=max(
+        average(results, value, ["alpha", "method"])[f"{value}_se"].max()
+        for value in ("power", "fdr")
+    ),
+)
 
 # %% [markdown]
 # These are means over the cells at each level, with standard errors of at most {glue:text}`largest_se`.

@@ -24,9 +24,24 @@ glue(rounds=record["rounds"], **record["machine"])
 
 def report(bound, ratio, sign):
     part = rows[rows[bound].notna()]
-    amounts = {side: [f"{x:.3g}\u00a0{unit}" for x, unit in zip(part[side], part["unit"], strict=True)] for side in ("ours", "theirs")}
-    target = [f"{sign}\u00a0{x:g}" + ("" if met else ", **missed**") for x, met in zip(part[bound], part["met"], strict=True)]
-    shown = {"work": part["work"], "against": part["peer"], **amounts, ratio: part["ratio"], "target": target}
+    amounts = {
+        side: [
+            f"{x:.3g}\u00a0{unit}"
+            for x, unit in zip(part[side], part["unit"], strict=True)
+        ]
+        for side in ("ours", "theirs")
+    }
+    target = [
+        f"{sign}\u00a0{x:g}" + ("" if met else ", **missed**")
+        for x, met in zip(part[bound], part["met"], strict=True)
+    ]
+    shown = {
+        "work": part["work"],
+        "against": part["peer"],
+        **amounts,
+        ratio: part["ratio"],
+        "target": target,
+    }
     table(pd.DataFrame(shown), ".1f", index=False)
 
 
@@ -37,7 +52,7 @@ glue(".5f", objective=(sdp["our_sum"] / sdp["their_sum"]).min())
 # %% [markdown]
 # For `sdp`, our objective is at least {glue:text}`objective` times the peer's, once the peer's solution is made feasible. knockpy is as `pip` installs
 # it. It warns that its SDP is much faster with the optional `scikit-dsdp`, which was not installed. Its filter is the fixed-X one with lasso entry
-# statistics.
+# statistics. The last row is not like for like: it sets our runs with the paper's $D$ against knockpy's with its cheaper default.
 #
 # The speed has three sources. The choice of $D$ has only $m$ unknowns, so Newton's method needs a few Cholesky factorisations. No method forms the
 # knockoff matrix: one QR factorisation of $X$ gives all that they need. And the lasso path stops once no later threshold can reach $\alpha$.
@@ -53,10 +68,18 @@ report("at_most", "ratio", "≤")
 # ## Each method
 
 # %% tags=["hide-input"]
-times = pd.Series(record["methods"]).rename("`{}`".format).rename_axis("`select` at 1,000 × 100")
+times = (
+    pd.Series(record["methods"])
+    .rename("`{}`".format)
+    .rename_axis("`select` at 1,000 × 100")
+)
 table((1000 * times).to_frame("milliseconds"), ".1f")
 slowest = max(record["dbh"].values(), default=None)
-glue(dbh=f"at most {slowest:.3f} s" if slowest else "an unmeasured time (the benchmark had no HIV data)")
+glue(
+    dbh=f"at most {slowest:.3f} s"
+    if slowest
+    else "an unmeasured time (the benchmark had no HIV data)"
+)
 
 # %% [markdown]
 # On each of the HIV drugs, `dbh` takes {glue:text}`dbh`. The target is half a second.

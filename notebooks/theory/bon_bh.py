@@ -76,23 +76,41 @@ p1, p2 = rng.random((2, trials, 8)) ** 3
 p1[::2], p2[::2] = np.round(p1[::2] * 16) / 16, np.round(p2[::2] * 64) / 64
 
 for r in (1 / 4, 1 / 2, 3 / 4):
-    literal = np.array([literal_bon_bh(a, b, alpha, r) for a, b in zip(p1, p2, strict=True)])
-    assert np.array_equal(literal, ep_bh(p1, p2, alpha, calibrator=all_or_nothing(alpha, r)))
+    literal = np.array(
+        [literal_bon_bh(a, b, alpha, r) for a, b in zip(p1, p2, strict=True)]
+    )
+    assert np.array_equal(
+        literal, ep_bh(p1, p2, alpha, calibrator=all_or_nothing(alpha, r))
+    )
     assert np.array_equal(literal, bon_bh(p1, p2, alpha, r=r))
     # The ties bite: a nudge of one part in 10^12 to either set changes the answer.
-    assert not np.array_equal(literal, bon_bh(np.minimum(p1 * (1 + 1e-12), 1), p2, alpha, r=r))
-    assert not np.array_equal(literal, bon_bh(p1, np.minimum(p2 * (1 + 1e-12), 1), alpha, r=r))
+    assert not np.array_equal(
+        literal, bon_bh(np.minimum(p1 * (1 + 1e-12), 1), p2, alpha, r=r)
+    )
+    assert not np.array_equal(
+        literal, bon_bh(p1, np.minimum(p2 * (1 + 1e-12), 1), alpha, r=r)
+    )
 
 # %% tags=["hide-input"]
 glue(",", trials=3 * trials)
 level, share = 0.05, 0.2
 t = np.geomspace(1e-4, 1, 2000)
 fig, ax = plt.subplots()
-for method, g in {"bon_bh": all_or_nothing(level), "ep_bh": prescribed(1 / level)}.items():
+for method, g in {
+    "bon_bh": all_or_nothing(level),
+    "ep_bh": prescribed(1 / level),
+}.items():
     look = plots.style(method)
     ax.plot(t, level * share * g(t), markevery=200, **look)
-    ax.fill_between(t, level * share * g(t), color=look["color"], alpha=0.12, linewidth=0)
-ax.set(xscale="log", xlabel="first-stage p-value", ylabel="second-stage p-value", xlim=(1e-4, 1))
+    ax.fill_between(
+        t, level * share * g(t), color=look["color"], alpha=0.12, linewidth=0
+    )
+ax.set(
+    xscale="log",
+    xlabel="first-stage p-value",
+    ylabel="second-stage p-value",
+    xlim=(1e-4, 1),
+)
 ax.set_ylim(bottom=0)
 ax.legend()
 show(
@@ -159,7 +177,9 @@ X = Simulation(n=200, m=40, rho=0.5).draw_design()
 
 def share_that_differ(k, alpha, d):
     differ = []
-    for statistics, _ in Scenario(X.T @ X, nu=120, k=k, gamma=6, d=d).draw(10_000, seed=4):
+    for statistics, _ in Scenario(X.T @ X, nu=120, k=k, gamma=6, d=d).draw(
+        10_000, seed=4
+    ):
         p1, p2 = statistics.p_values("paper")
         A = adaptive_bon_bh(p1, p2, alpha)
         B = adaptive_ep_bh(p1, p2, alpha, calibrator=all_or_nothing(alpha))
@@ -170,14 +190,18 @@ def share_that_differ(k, alpha, d):
 
 
 settings = [(8, 0.05), (20, 0.1), (32, 0.1)]
-shares = {d: {key: share_that_differ(*key, d) for key in settings} for d in ("sdp", "maxent")}
+shares = {
+    d: {key: share_that_differ(*key, d) for key in settings} for d in ("sdp", "maxent")
+}
 assert all(shares[d][key].below(0.02) for d in shares for key in settings[:2])
 assert shares["maxent"][32, 0.1].above(0.5)
 
 # %% tags=["hide-input"]
 frame = pd.DataFrame(shares).map(lambda mean: f"{mean.value:.1%}")
 table(
-    frame.rename(columns="differ, `{}`".format).rename_axis(["$k$", r"$\alpha$"]).rename(index=str)
+    frame.rename(columns="differ, `{}`".format)
+    .rename_axis(["$k$", r"$\alpha$"])
+    .rename(index=str)
 )
 
 # %% [markdown]

@@ -81,7 +81,9 @@ unbounded = {
 def area(g, depth=600):
     """The integral from exp(-depth) to 1, in the variable x = -log t."""
     breaks = [-r * np.log(alpha) for r in (0.5, 0.75)] + [10, 50]
-    return integrate.quad(lambda x: g(np.exp(-x)) * np.exp(-x), 0, depth, points=breaks)[0]
+    return integrate.quad(
+        lambda x: g(np.exp(-x)) * np.exp(-x), 0, depth, points=breaks
+    )[0]
 
 
 for name, g in (bounded | unbounded).items():
@@ -93,11 +95,23 @@ assert area(lambda t: np.minimum(1 / t, 1 / alpha)) > 1  # capping 1/t is not en
 t = np.geomspace(1e-4, 0.9999, 3000)
 fig, axes = plt.subplots(1, 2, sharey=True)
 for ax, title, family, colours in zip(
-    axes, ["bounded", "unbounded"], [bounded, unbounded], [COLOURS[:3], COLOURS[3:6]], strict=True
+    axes,
+    ["bounded", "unbounded"],
+    [bounded, unbounded],
+    [COLOURS[:3], COLOURS[3:6]],
+    strict=True,
 ):
-    for (name, g), colour, line in zip(family.items(), colours, ["--", ":", "-"], strict=True):
+    for (name, g), colour, line in zip(
+        family.items(), colours, ["--", ":", "-"], strict=True
+    ):
         ax.plot(t, g(t), line, color=colour, label=name, linewidth=2)
-    ax.set(xscale="log", xlabel="p-value t", title=title, ylim=(-0.5, 20), yticks=range(0, 21, 5))
+    ax.set(
+        xscale="log",
+        xlabel="p-value t",
+        title=title,
+        ylim=(-0.5, 20),
+        yticks=range(0, 21, 5),
+    )
     ax.legend(loc="upper right", handlelength=1.5, borderaxespad=0)
 axes[0].set_ylabel("e-value g(t)")
 glue(".1f", g2_small=float(g2(1e-4)))
@@ -160,12 +174,21 @@ cut = np.sqrt(alpha)
 candidates = {
     "$g_1$": (g1, 1 / cut),
     "$g_2$": (g2, 1 / alpha),
-    "$t^{-1/2} - 1$, capped": (lambda t: np.minimum(inverse_sqrt()(t), 1 / cut), 1 / cut),
+    "$t^{-1/2} - 1$, capped": (
+        lambda t: np.minimum(inverse_sqrt()(t), 1 / cut),
+        1 / cut,
+    ),
     "$g_1$, under a higher bound": (g1, 1 / alpha),
     "$g_1$, with a strict inequality": (lambda t: (t < cut) / cut, 1 / cut),
 }
 found = {name: improve(g, C, jumps=[cut]) for name, (g, C) in candidates.items()}
-assert [h.largest_lift > 1e-6 for h in found.values()] == [False, False, True, True, True]
+assert [h.largest_lift > 1e-6 for h in found.values()] == [
+    False,
+    False,
+    True,
+    True,
+    True,
+]
 
 capped = "$t^{-1/2} - 1$, capped"
 wasteful = candidates[capped][0]
@@ -262,7 +285,9 @@ def gain(d, method, of, over):
 
 
 steep = "$t^{-1/2} - 1$"
-assert gain("sdp", 1, of=1.1, over=20).above(0) and gain("sdp", 1, of=steep, over=20).below(0)
+assert gain("sdp", 1, of=1.1, over=20).above(0) and gain(
+    "sdp", 1, of=steep, over=20
+).below(0)
 assert all(gain("maxent", 1, of=steep, over=C).above(0) for C in bounds)
 assert all(gain(d, 3, of=steep, over=20).below(0) for d in ("sdp", "maxent"))
 assert all(abs(gain(*key, of="$-\\log t$", over=20).value) < 0.02 for key in runs)
@@ -270,17 +295,34 @@ assert all(abs(gain(*key, of="$-\\log t$", over=20).value) < 0.02 for key in run
 # %% tags=["hide-input"]
 fig, axes = plt.subplots(2, 2, figsize=(6.4, 5.8), sharex=True, sharey=True)
 for ax, ((d, method), tallies) in zip(axes.flat, runs.items(), strict=True):
-    ax.plot(bounds, [tallies[C].power.value for C in bounds], "o-", color="0.15", label="$g_2$")
+    ax.plot(
+        bounds,
+        [tallies[C].power.value for C in bounds],
+        "o-",
+        color="0.15",
+        label="$g_2$",
+    )
     lines = zip(
-        list(tried)[len(bounds) :], [*COLOURS[3:6], COLOURS[0]], ["--", ":", "-", "-."], strict=True
+        list(tried)[len(bounds) :],
+        [*COLOURS[3:6], COLOURS[0]],
+        ["--", ":", "-", "-."],
+        strict=True,
     )
     for name, colour, line in lines:
-        ax.axhline(tallies[name].power.value, color=colour, linestyle=line, label=name, zorder=1.9)
+        ax.axhline(
+            tallies[name].power.value,
+            color=colour,
+            linestyle=line,
+            label=name,
+            zorder=1.9,
+        )
     ax.set(xscale="log", title=f"Method {method}, D by {d}")
 fig.supxlabel("bound C", fontsize=11)
 fig.supylabel("power", fontsize=11)
 fig.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=3)
-largest_se = max(tally.power.se for tallies in runs.values() for tally in tallies.values())
+largest_se = max(
+    tally.power.se for tallies in runs.values() for tally in tallies.values()
+)
 show(
     fig,
     caption=f"Power of the prescribed calibrator as its bound grows. The horizontal lines are unbounded calibrators. Standard errors are at most {largest_se:.3f}.",
@@ -291,7 +333,9 @@ show(
 # %% tags=["hide-input"]
 ratios = {}
 for d in ("sdp", "maxent"):
-    first, second = Split(np.linalg.inv(X.T @ X), solve_diagonal(X.T @ X, d)).information
+    first, second = Split(
+        np.linalg.inv(X.T @ X), solve_diagonal(X.T @ X, d)
+    ).information
     ratios[d] = second / first
 assert np.median(ratios["sdp"]) > 100 and np.allclose(ratios["maxent"], 1, atol=1e-3)
 spread = {name: runs["maxent", 1][name].found.std() for name in (20, steep)}
@@ -308,7 +352,9 @@ glue(
     spread_g2=spread[20],
     spread_steep=spread[steep],
 )
-glue(".3f", log_gap=max(abs(gain(*key, of="$-\\log t$", over=20).value) for key in runs))
+glue(
+    ".3f", log_gap=max(abs(gain(*key, of="$-\\log t$", over=20).value) for key in runs)
+)
 
 # %% [markdown]
 # The recommended bound does almost nothing: in all four panels, $g_2$ with $C = {glue:text}`C`$ is within {glue:text}`log_gap` of

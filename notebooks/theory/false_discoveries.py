@@ -184,7 +184,9 @@ assert runs["ep-BH"].fdr.at_most(pi_0 * alpha)
 assert runs["ep-BH, data used twice"].fdr.above(alpha)
 
 # %% tags=["hide-input"]
-assert all(Mean.of(runs["ep-BH"].found - runs[name].found).above(0) for name in list(runs)[:3])
+assert all(
+    Mean.of(runs["ep-BH"].found - runs[name].found).above(0) for name in list(runs)[:3]
+)
 glue(",", reps=reps, m=m, k=k, tolerance=TOLERANCE)
 glue("g", alpha=alpha)
 glue(".3f", twice=runs["ep-BH, data used twice"].fdr.value)
@@ -245,8 +247,16 @@ glue(".4f", two=fdr_of_two(0.9, 4), two_bound=alpha / 2)
 grid = np.geomspace(1e-5, 1, 120)
 fig, ax = plt.subplots()
 for r, colour, line in zip([0, 0.5, 0.9], COLOURS, [":", "--", "-"], strict=False):
-    ax.plot(grid, [signal_found(u, r, 4) for u in grid], line, color=colour, label=f"r = {r}")
-ax.set(xscale="log", xlabel="the null's p-value", ylabel="chance that the signal has p ≤ α")
+    ax.plot(
+        grid,
+        [signal_found(u, r, 4) for u in grid],
+        line,
+        color=colour,
+        label=f"r = {r}",
+    )
+ax.set(
+    xscale="log", xlabel="the null's p-value", ylabel="chance that the signal has p ≤ α"
+)
 ax.set_ylim(0, 1.03)
 ax.legend()
 show(

@@ -137,7 +137,9 @@ covariance = 2 * block_diag(np.linalg.inv(2 * Sigma - D), np.linalg.inv(D))
 
 
 def has_the_law(fake):
-    maps = covariance / 2 @ np.hstack([X + fake, X - fake]).T  # from y to both estimates
+    maps = (
+        covariance / 2 @ np.hstack([X + fake, X - fake]).T
+    )  # from y to both estimates
     unbiased = np.allclose(maps @ X, np.vstack([np.eye(m), np.eye(m)]))
     return unbiased and np.allclose(maps @ maps.T, covariance)
 
@@ -175,7 +177,9 @@ def paired(made, y):
     first = np.linalg.inv(A.T @ A)
     z1, z2 = y @ A @ first / np.sqrt(first.diagonal()), y @ B / np.sqrt(2 * made.s)
     residual = y @ null_space(np.hstack([A, B]).T)
-    return PairedStatistics(z1, z2, (residual**2).sum(axis=-1, keepdims=True), residual.shape[-1])
+    return PairedStatistics(
+        z1, z2, (residual**2).sum(axis=-1, keepdims=True), residual.shape[-1]
+    )
 
 
 def rank_correlation(p, q):
@@ -201,7 +205,9 @@ assert np.allclose(result[["p1", "p2"]].T, [p[0] for p in estimated])
 # %% tags=["hide-input"]
 glue(nu=n - 2 * m, m=m)
 pairs = ["$P^{(1)}_1$ and $P^{(2)}_1$", "$P^{(2)}_1$ and $P^{(2)}_2$"]
-columns = {rf"$\sigma$ {name}": [f"{c:.3f}" for c in row] for name, row in correlations.items()}
+columns = {
+    rf"$\sigma$ {name}": [f"{c:.3f}" for c in row] for name, row in correlations.items()
+}
 table(pd.DataFrame(columns, index=pd.Index(pairs, name="rank correlation of")))
 
 # %% [markdown]
@@ -214,7 +220,8 @@ table(pd.DataFrame(columns, index=pd.Index(pairs, name="rank correlation of")))
 # %%
 on_x_alone = np.sqrt(np.mean((y @ null_space(X.T)) ** 2, axis=1))
 sizes = [
-    Mean.of(two_sided(statistics.z2[:, 0] / on_x_alone, df) <= 0.01) for df in (n - 2 * m, n - m)
+    Mean.of(two_sided(statistics.z2[:, 0] / on_x_alone, df) <= 0.01)
+    for df in (n - 2 * m, n - m)
 ]
 assert all(size.below(0.01) for size in sizes)
 
@@ -282,7 +289,9 @@ def without_the_one(w):
 
 
 level, signal = 0.2, np.arange(m) % 7 == 0
-selected = np.array([w >= knockoff_threshold(w, level) for w in races(30.0 * signal, 2000)])
+selected = np.array(
+    [w >= knockoff_threshold(w, level) for w in races(30.0 * signal, 2000)]
+)
 filtered, counts = Tally(selected, signal), selected.sum(axis=1)
 assert filtered.fdr.at_most(level)
 assert counts[counts > 0].min() == 1 / level
@@ -291,7 +300,12 @@ unguarded = Mean.of([without_the_one(w) for w in races(np.zeros(m), 500)])
 assert unguarded.above(level)
 
 # %% tags=["hide-input"]
-glue(".2f", filter_fdr=filtered.fdr, filter_power=filtered.power.value, unguarded=unguarded)
+glue(
+    ".2f",
+    filter_fdr=filtered.fdr,
+    filter_power=filtered.power.value,
+    unguarded=unguarded,
+)
 glue("g", level=level, signals=signal.sum())
 fig, ax = plt.subplots(figsize=(6.4, 3.2))
 ax.bar(np.arange(m + 1), np.bincount(counts, minlength=m + 1) / len(counts))
@@ -337,14 +351,18 @@ def augmented(n, k, reps=20_000):
         "paper": actual.p_values("paper"),
         "exact": actual.p_values("exact"),
     }
-    return {version: Tally(ep_bh(*p, alpha), signal).fdr for version, p in versions.items()}
+    return {
+        version: Tally(ep_bh(*p, alpha), signal).fdr for version, p in versions.items()
+    }
 
 
 alpha = 0.05
 fdr = {(k, rows): augmented(rows, k) for k in (0, 4) for rows in (21, 25, 30, 40)}
 for (k, _), row in fdr.items():
     assert row["known"].near((1 - k / m) * alpha)
-    assert row["paper"].below(row["known"].value) and row["exact"].below(row["known"].value)
+    assert row["paper"].below(row["known"].value) and row["exact"].below(
+        row["known"].value
+    )
 
 # %% tags=["hide-input"]
 frame = pd.DataFrame(fdr).T.rename_axis(["$k$", "$n$"])
@@ -367,7 +385,9 @@ results = [
     select(short, y, alpha=level, method="knockoff", intercept=False)
     for y in short @ (30 * signal) + rng.normal(size=(600, 22))
 ]
-short_fdr = Tally(np.array([result.table["selected"] for result in results]), signal).fdr
+short_fdr = Tally(
+    np.array([result.table["selected"] for result in results]), signal
+).fdr
 assert short_fdr.at_most(level)
 assert results[0].guarantee == "approximate"
 

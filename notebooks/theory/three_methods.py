@@ -145,7 +145,9 @@ def lemma_mean(f, c, edges):
 rng, c = np.random.default_rng(5), 0.02
 for _ in range(2000):
     edges = np.sort(np.r_[0, rng.random(9) ** 2, 1])
-    assert lemma_mean(np.sort(rng.integers(1, 41, 10))[::-1], c, edges) <= c * (1 + 1e-12)
+    assert lemma_mean(np.sort(rng.integers(1, 41, 10))[::-1], c, edges) <= c * (
+        1 + 1e-12
+    )
 
 rising = np.arange(1, 41)
 assert np.isclose(lemma_mean(rising, c, c * np.arange(41)), c * np.sum(1 / rising))
@@ -268,7 +270,9 @@ for signals in (0, 8, 20):
     runs = scenario.run(procedures, alpha, reps=60_000, seed=5, versions=["known"])
     fdr[signals] = {name: tally.fdr for (name, _), tally in runs.items()}
     assert fdr[signals]["ep_bh"].near((1 - signals / m) * alpha)
-    assert all(fdr[signals][name].at_most(alpha) for name in procedures if name != "reused")
+    assert all(
+        fdr[signals][name].at_most(alpha) for name in procedures if name != "reused"
+    )
     assert fdr[signals]["reused"].above(alpha)
     assert fdr[signals]["adaptive_ep_bh"].above(0.8 * alpha)
 
@@ -344,7 +348,11 @@ dfs = np.geomspace(5, 10_000, 25)
 fig, ax = plt.subplots(figsize=(6.4, 3.5))
 for u, colour, marker in zip((0.05, 0.001), COLOURS, "os", strict=False):
     ax.loglog(
-        dfs, [conditional_sd(u, nu) / u for nu in dfs], marker, color=colour, label=f"u = {u}"
+        dfs,
+        [conditional_sd(u, nu) / u for nu in dfs],
+        marker,
+        color=colour,
+        label=f"u = {u}",
     )
     ax.loglog(dfs, limiting_sd(u, dfs) / u, color=colour, linewidth=1)
 ax.set(xlabel="degrees of freedom ν", ylabel="standard deviation / u")
@@ -390,20 +398,29 @@ show(
 adaptive = {name: methods[name] for name in ("adaptive_ep_bh", "adaptive_weighted_bh")}
 curves = {}
 for nu in (2, 5, 10, 20, 50, 120, 500):
-    runs = Scenario(np.eye(20), nu).run(adaptive, alpha, 100_000, nu, versions=["paper", "exact"])
+    runs = Scenario(np.eye(20), nu).run(
+        adaptive, alpha, 100_000, nu, versions=["paper", "exact"]
+    )
     curves[nu] = {key: tally.fdr for key, tally in runs.items()}
 
 assert all(mean.at_most(alpha) for mean in curves[500].values())
-assert all(curves[20]["adaptive_ep_bh", version].above(alpha) for version in ("paper", "exact"))
+assert all(
+    curves[20]["adaptive_ep_bh", version].above(alpha) for version in ("paper", "exact")
+)
 assert curves[2]["adaptive_weighted_bh", "paper"].above(alpha)
 assert all(row["adaptive_weighted_bh", "exact"].below(alpha) for row in curves.values())
 
 # %% tags=["hide-input"]
 fig, axes = plt.subplots(1, 2, sharey=True)
-for ax, version, title in zip(axes, ["paper", "exact"], ["the paper's", "exact"], strict=True):
+for ax, version, title in zip(
+    axes, ["paper", "exact"], ["the paper's", "exact"], strict=True
+):
     for name in adaptive:
         value, se = np.array(
-            [(row[name, version].value, row[name, version].se) for row in curves.values()]
+            [
+                (row[name, version].value, row[name, version].se)
+                for row in curves.values()
+            ]
         ).T
         ax.errorbar(list(curves), value, plots.BAND * se, **plots.style(name))
     ax.axhline(alpha, color="0.3", linestyle="--", linewidth=1)
@@ -416,7 +433,9 @@ for ax, version, title in zip(axes, ["paper", "exact"], ["the paper's", "exact"]
     ax.set_xticks([2, 10, 50, 500], ["2", "10", "50", "500"])
 axes[0].set_ylabel("FDR")
 plots.legend(fig, adaptive)
-glue(".3f", **{f"second_{nu}": curves[nu]["adaptive_ep_bh", "paper"] for nu in (20, 120)})
+glue(
+    ".3f", **{f"second_{nu}": curves[nu]["adaptive_ep_bh", "paper"] for nu in (20, 120)}
+)
 glue(".3f", second_exact=curves[20]["adaptive_ep_bh", "exact"])
 show(
     fig,

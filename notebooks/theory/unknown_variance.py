@@ -77,7 +77,9 @@ for nu in (2, 10):
     mean_square = tau.expect(lambda t, cut=cut: two_sided(cut * t, np.inf) ** 2)
     assert np.isclose(mean_square, fdr_of_one(calibrators["bon_bh"], nu))
 
-    runs = Scenario(np.eye(1), nu).run(procedures, alpha, 1_000_000, nu, versions=["paper"])
+    runs = Scenario(np.eye(1), nu).run(
+        procedures, alpha, 1_000_000, nu, versions=["paper"]
+    )
     for name, g in calibrators.items():
         integral, simulated = fdr_of_one(g, nu), runs[name, "paper"].fdr
         assert simulated.near(integral) and simulated.above(alpha)
@@ -151,19 +153,27 @@ def any_rejection(cdf):
     steps = stats.poisson.pmf(np.arange(m), m * np.diff(cdf, prepend=0)[:, None])
     counts = np.ones(1)
     for i, step in enumerate(steps, start=1):
-        counts = np.convolve(counts, step[:i])[:i]  # fewer than i inputs below threshold i
+        counts = np.convolve(counts, step[:i])[
+            :i
+        ]  # fewer than i inputs below threshold i
     beyond = stats.poisson.pmf(m - np.arange(m), m * (1 - cdf[-1]))
     return 1 - counts @ beyond / stats.poisson.pmf(m, m)
 
 
 def global_null_fdr(g, m, nu):
     """Method 1 under the paper's studentisation, by quadrature over P1 and tau."""
-    edges = np.unique(np.r_[0, np.geomspace(1e-12, 1, 600), np.linspace(0, 1, 200), alpha**0.5])
-    thresholds = np.outer(alpha * np.arange(1, m + 1) / m, g((edges[1:] + edges[:-1]) / 2))
+    edges = np.unique(
+        np.r_[0, np.geomspace(1e-12, 1, 600), np.linspace(0, 1, 200), alpha**0.5]
+    )
+    thresholds = np.outer(
+        alpha * np.arange(1, m + 1) / m, g((edges[1:] + edges[:-1]) / 2)
+    )
     first, second = stats.t.isf(edges / 2, nu), stats.t.isf(thresholds / 2, nu)
     scores = np.linspace(-6, 6, 49)
     chances = [
-        any_rejection(two_sided(second * tau, np.inf) @ np.diff(two_sided(first * tau, np.inf)))
+        any_rejection(
+            two_sided(second * tau, np.inf) @ np.diff(two_sided(first * tau, np.inf))
+        )
         for tau in stats.chi.ppf(stats.norm.cdf(scores), nu, scale=nu**-0.5)
     ]
     return np.average(chances, weights=stats.norm.pdf(scores))
@@ -176,7 +186,9 @@ for g in calibrators.values():
 # %%
 sizes = [(200, 40), (500, 50), (1000, 100), (328, 147)]
 excess = {
-    (n, m, n - 2 * m): {name: global_null_fdr(g, m, n - 2 * m) for name, g in calibrators.items()}
+    (n, m, n - 2 * m): {
+        name: global_null_fdr(g, m, n - 2 * m) for name, g in calibrators.items()
+    }
     for n, m in sizes
 }
 assert all(fdr > alpha for row in excess.values() for fdr in row.values())
@@ -324,7 +336,9 @@ p1, p2 = swept.p_values("exact")
 for procedure in procedures.values():
     assert np.all(np.diff(procedure(p1, p2, alpha).sum(axis=-1), axis=0) >= 0)
 assert np.allclose(p1[..., 0], p1[0, :, 0])
-assert not np.allclose(swept.p_values("paper")[0][..., 0], swept.p_values("paper")[0][0, :, 0])
+assert not np.allclose(
+    swept.p_values("paper")[0][..., 0], swept.p_values("paper")[0][0, :, 0]
+)
 
 # %% [markdown]
 # Then the theorem, under the global null. Both studentisations meet the same draws, and the paper's is also
@@ -339,7 +353,9 @@ for m, nu, reps in [
     (40, 120, 10**5),
     (147, 34, 60_000),
 ]:
-    runs = Scenario(np.eye(m), nu).run(procedures, alpha, reps, m + nu, versions=["paper", "exact"])
+    runs = Scenario(np.eye(m), nu).run(
+        procedures, alpha, reps, m + nu, versions=["paper", "exact"]
+    )
     null_fdr[m, nu] = {key: tally.fdr for key, tally in runs.items()}
     for name, g in calibrators.items():
         assert runs[name, "paper"].fdr.near(global_null_fdr(g, m, nu))
@@ -347,7 +363,9 @@ for m, nu, reps in [
         assert m > 1 or runs[name, "exact"].fdr.near(alpha)
 
 # %% tags=["hide-input"]
-frame = pd.DataFrame.from_dict(null_fdr, orient="index").sort_index(axis=1, ascending=[True, False])
+frame = pd.DataFrame.from_dict(null_fdr, orient="index").sort_index(
+    axis=1, ascending=[True, False]
+)
 glue(".4f", null_se=frame.map(lambda mean: mean.se).to_numpy().max())
 assert all(null_fdr[40, 20][name, "exact"].below(alpha) for name in procedures)
 frame.columns = [f"{NAMES[name]}, {version}" for name, version in frame.columns]
@@ -392,7 +410,9 @@ assert max(loss, key=lambda key: loss[key].value)[0] == 10
 glue(
     ".3f",
     loss_paper_ep=max(
-        mean.value for (nu, _, name), mean in loss.items() if nu >= 120 and name == "ep_bh"
+        mean.value
+        for (nu, _, name), mean in loss.items()
+        if nu >= 120 and name == "ep_bh"
     ),
 )
 glue(".3f", loss_paper=max(mean.value for key, mean in loss.items() if key[0] >= 120))

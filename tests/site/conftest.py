@@ -23,7 +23,9 @@ def address():
 
 @pytest.fixture(scope="session")
 def browser():
-    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    path = next(
+        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+    )
     if not path:
         pytest.skip("no Chromium on PATH")
     with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
@@ -33,7 +35,10 @@ def browser():
 @pytest.fixture
 def page(browser, address):
     """A phone-sized page. The test fails on a script error, a failed request or another host."""
-    opened, problems = browser.new_page(viewport={"width": 390, "height": 800}, base_url=address), []
+    opened, problems = (
+        browser.new_page(viewport={"width": 390, "height": 800}, base_url=address),
+        [],
+    )
 
     def route(request):
         if request.request.url.startswith(f"{address}/"):

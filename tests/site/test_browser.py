@@ -39,7 +39,9 @@ def test_the_explorers_controls_change_its_chart(page):
     seen = [page.inner_html("#explorer svg")]
 
     def assert_changed():
-        page.wait_for_function("old => document.querySelector('#explorer svg').innerHTML != old", arg=seen[-1])
+        page.wait_for_function(
+            "old => document.querySelector('#explorer svg').innerHTML != old", arg=seen[-1]
+        )
         seen.append(page.inner_html("#explorer svg"))
         assert len(set(seen)) == len(seen)
 
@@ -55,7 +57,9 @@ def test_the_explorers_controls_change_its_chart(page):
 
     points.nth(4).hover()
     table = pd.read_csv(SITE.parent / "results" / "paper" / "results.csv")
-    row = table.query("k == 25 and rho == 0.9 and alpha == 0.05 and gamma == 10 and method == 'ep_bh'")
+    row = table.query(
+        "k == 25 and rho == 0.9 and alpha == 0.05 and gamma == 10 and method == 'ep_bh'"
+    )
     tooltip = page.inner_text("#vg-tooltip-element.visible")
     assert f"{row['power'].item():.4f}" in tooltip and f"{row['fdr'].item():.4f}" in tooltip
 

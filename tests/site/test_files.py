@@ -35,7 +35,9 @@ def test_links_figures_and_outputs(name):
     for image in page.select(".cell_output img"):
         assert len(image["alt"]) > 30 and image.find_parent("figure").figcaption.text.strip()
     assert not page.select(".stderr, .traceback, .problematic, .system-message")
-    assert not any(re.search(r"Warning:|Traceback", output.text) for output in page.select(".cell_output"))
+    assert not any(
+        re.search(r"Warning:|Traceback", output.text) for output in page.select(".cell_output")
+    )
 
 
 def test_no_file_carries_a_path_of_this_machine():
@@ -60,7 +62,10 @@ def test_a_chapters_download_is_the_code_that_the_build_ran(name, source):
 
 def test_the_papers_twelve_figures_have_their_tables():
     for name, figures in {"simulations": 10, "hiv": 7}.items():
-        assert len(soup(SITE / "experiments" / f"{name}.html").select("figcaption a.download")) == figures
+        assert (
+            len(soup(SITE / "experiments" / f"{name}.html").select("figcaption a.download"))
+            == figures
+        )
 
 
 @pytest.mark.parametrize("sweep", ["hiv", "beyond"])

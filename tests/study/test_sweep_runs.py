@@ -51,7 +51,20 @@ def own(tmp_path, monkeypatch):
 
 def test_the_table_and_the_executed_notebooks(serial):
     table = pd.read_csv(serial)
-    assert list(table) == ["n", "m", "k", "rho", "gamma", "alpha", "method", "reps", "fdr", "fdr_se", "power", "power_se"]
+    assert list(table) == [
+        "n",
+        "m",
+        "k",
+        "rho",
+        "gamma",
+        "alpha",
+        "method",
+        "reps",
+        "fdr",
+        "fdr_se",
+        "power",
+        "power_se",
+    ]
     assert len(table) == 2 * 10 * 6
     assert len(list(serial.parent.glob("runs/*.ipynb"))) == 2
 
@@ -109,16 +122,22 @@ def test_the_workflow_fits_its_schema():
 
 
 def test_the_workflows_shard_and_merge_commands(serial, tmp_path, monkeypatch, capsys):
-    """With the sweeps made small, and with no HIV data, which the book then takes from its record."""
+    """With small sweeps and no HIV data, which the book then takes from its record."""
     jobs = yaml.safe_load(WORKFLOW.read_text())["jobs"]
-    script = {s["id"]: s["run"] for job in jobs.values() for s in job["steps"] if "run" in s and "id" in s}
+    script = {
+        s["id"]: s["run"] for job in jobs.values() for s in job["steps"] if "run" in s and "id" in s
+    }
     # Both simulation sweeps would run the same code, so one stands for the two.
-    shrink = f'kvs() {{ case $2 in paper) "$KVS" "$@" {" ".join(TINY)};; hiv) "$KVS" "$@";; esac; }}\n'
+    shrink = (
+        f'kvs() {{ case $2 in paper) "$KVS" "$@" {" ".join(TINY)};; hiv) "$KVS" "$@";; esac; }}\n'
+    )
     environment = {**os.environ, "KVS": str(BIN / "kvs"), "XDG_CACHE_HOME": str(tmp_path)}
     environment.pop("KVS_HIV_DATA", None)
 
     def run(step, **more):
-        subprocess.run(["bash", "-ec", shrink + script[step]], cwd=tmp_path, env=environment | more, check=True)
+        subprocess.run(
+            ["bash", "-ec", shrink + script[step]], cwd=tmp_path, env=environment | more, check=True
+        )
 
     monkeypatch.chdir(tmp_path)
     for shard in jobs["sweep"]["strategy"]["matrix"]["shard"]:

@@ -8,14 +8,20 @@ from kvs_core.study.sweep.spec import load_sweep
 def test_the_shipped_sweeps():
     paper = [run.parameters for run in load_sweep("paper").runs]
     assert len(paper) == 15 and sum(len(p["gamma"]) * len(p["alpha"]) for p in paper) == 150
-    assert {(p["reps"], len(p["methods"]), p["studentize"], *p["d"]) for p in paper} == {(500, 6, "paper", "sdp")}
+    assert {(p["reps"], len(p["methods"]), p["studentize"], *p["d"]) for p in paper} == {
+        (500, 6, "paper", "sdp")
+    }
     assert [run.parameters["draws"] for run in load_sweep("hiv").runs] == [100] * 16
 
 
 def test_set_applies_to_every_setting_and_duplicates_collapse():
-    runs = load_sweep("paper", ["rho=0.3", "gamma=1,2.5", "alpha=1e-2", "calibrator=power(0.2)"]).runs
+    runs = load_sweep(
+        "paper", ["rho=0.3", "gamma=1,2.5", "alpha=1e-2", "calibrator=power(0.2)"]
+    ).runs
     assert len(runs) == 6
-    assert {(p["rho"], *p["gamma"], *p["alpha"]) for p in (r.parameters for r in runs)} == {(0.3, 1, 2.5, 0.01)}
+    assert {(p["rho"], *p["gamma"], *p["alpha"]) for p in (r.parameters for r in runs)} == {
+        (0.3, 1, 2.5, 0.01)
+    }
 
 
 @pytest.mark.parametrize(
@@ -65,7 +71,8 @@ def test_a_bad_file(text, cause, tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_format_1_is_read(encoding, tmp_path):
-    text = "format: 1\r\nnotebook: simulation # ρ\r\nparameters: {reps: 9}\r\nsettings: [{rho: [0.2, 0.4]}]"
+    text = "format: 1\r\nnotebook: simulation # ρ\r\n"
+    text += "parameters: {reps: 9}\r\nsettings: [{rho: [0.2, 0.4]}]"
     (tmp_path / "s.yml").write_bytes(text.encode(encoding))
     runs = load_sweep(str(tmp_path / "s.yml")).runs
     assert [(run.parameters["rho"], run.parameters["reps"]) for run in runs] == [(0.2, 9), (0.4, 9)]
@@ -76,7 +83,9 @@ def test_a_key_follows_the_parameters_and_the_code_that_the_run_reaches(monkeypa
         read = type(sources.PACKAGE).read_text
         with monkeypatch.context() as patch:
             patch.setattr(
-                type(sources.PACKAGE), "read_text", lambda p, **k: read(p, **k) + "#" * (p.name == edited)
+                type(sources.PACKAGE),
+                "read_text",
+                lambda p, **k: read(p, **k) + "#" * (p.name == edited),
             )
             return load_sweep("paper", changes).runs[0].key
 
