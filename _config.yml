@@ -32,6 +32,8 @@ sphinx:
     nb_merge_streams: true
     nb_code_prompt_show: Show code
     nb_code_prompt_hide: Hide code
+    html_context:
+      default_mode: auto
     html_theme_options:
       navbar_persistent: []
       use_fullscreen_button: false

@@ -64,7 +64,7 @@ ax.set(
 plots.legend(fig, power.index)
 show(
     fig,
-    caption=f"Power at a false discovery rate of {alpha}, averaged over the paper's designs. M0, M1 and M3 are as printed there.",
+    caption=f"Power at a target false discovery rate of {alpha}, averaged over the paper's designs. M0, M1 and M3 are as printed there.",
     alt="Power against signal strength. From lowest to highest: Bon-BH, the knockoff filter, Method 1, BY, the matched method and dBH.",
     name="fig-overview",
     data=curves,

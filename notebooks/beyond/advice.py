@@ -104,7 +104,7 @@ glue(".2f", lead=wins["lead"].max())
 assert len(wins) > 0 and filter_beats("dbh").empty
 
 # %% [markdown]
-# **The knockoff filter** is a better choice than the default when there are many signals and little
+# **The knockoff filter** can be a better choice than the default when there are very many signals and little
 # correlation, because it adapts to the share of nulls. It is clearly ahead of the matched method in
 # {glue:text}`wins` of the paper's {glue:text}`cells` cells at this level, by up to {glue:text}`lead`. All of
 # those have $k \ge {glue:text}`least_k`$ and $\rho \le {glue:text}`most_rho`$. It is never clearly ahead of dBH.

@@ -74,8 +74,8 @@ show(
 )
 
 # %% [markdown]
-# At low correlation every method but BY and the filter is close. At high correlation, splitting the information between two stages is
-# costly, and the paper's methods fall far behind.
+# At low correlation the paper's methods catch up once signals are strong, and the knockoff filter does well when they are many. At high
+# correlation, both fall far behind the least-squares methods at every strength that can be detected.
 #
 # ## On designs that nothing was tuned on
 
@@ -163,7 +163,7 @@ assert (wide["dbh"] > wide.drop(columns=["bh", "dbh"]).max(axis=1)).all()
 # The matched method beats all of the paper's on {glue:text}`over_paper` of these {glue:text}`n_unseen` designs, and BY on
 # {glue:text}`over_by`. Its weak spot is small $\nu$, where its power is {glue:text}`small_matched` against {glue:text}`small_by` for BY and
 # {glue:text}`small_dbh` for dBH. Knockoffs use up $m$ of the residual's degrees of freedom, and there few are left to estimate $\sigma$.
-# It also trails BY slightly when signals are very few, because its guess of BH's threshold is then too high. On every one of these designs, dBH is the most powerful method with a guarantee.
+# It also trails BY slightly when signals are very few, where its guess of BH's threshold is far too high. On every one of these designs, dBH is the most powerful method with a guarantee.
 #
 # ## Do the guarantees hold?
 #
@@ -180,7 +180,8 @@ def excess(rows):
 
 guaranteed = everything.query("method not in ['bh', 'adaptive_weighted_bh']")
 gaussian = guaranteed.query("noise == 'gaussian'")
-limit = norm.isf(0.01 / len(gaussian))  # Bonferroni, for a 1% chance of a false alarm
+# Bonferroni, for a 1% chance of a false alarm.
+limit = norm.isf(0.01 / len(gaussian))
 assert excess(gaussian).max() < limit
 assert excess(guaranteed.query("noise != 'gaussian'")).max() > limit
 
@@ -224,7 +225,7 @@ ax.set(xlabel="FDR", xlim=(0, None))
 show(
     fig,
     caption="The FDR where no guarantee applies. The dashed line is α.",
-    alt="FDR of seven methods under two kinds of wrong noise, on a Gaussian design and on the HIV design. Values are near or below the level on the first, and some are above it on the second.",
+    alt="FDR of seven methods under two kinds of wrong noise, on a Gaussian design and on the HIV design. Values are below the level on the first. On the second, unequal variance takes every method far above it.",
     name="fig-comparison-noise",
     data=broken.replace("\n", " ", regex=True),
 )

@@ -10,12 +10,12 @@
 #
 # The FDR is a sum of one term for each null, and it is enough to keep each term below $\alpha/m$.
 # Let $T_j$ be the least-squares t statistic, on $\nu = n - m$ degrees of freedom in this chapter,
-# and let $\rho_{kj}$ be the correlation of two estimates. Under hypothesis $j$, condition on the
+# and let $\rho_{ij}$ be the correlation of two estimates. Under hypothesis $j$, condition on the
 # sufficient statistic for all other parameters. Then $T_j = u$ still has the $t_\nu$ law, and it
 # determines every other statistic:
 #
 # $$
-# T_k(u) = \sqrt{\frac{\nu + u^2}{\nu + T_j^2}}\,(T_k - \rho_{kj} T_j) + \rho_{kj}\, u .
+# T_i(u) = \sqrt{\frac{\nu + u^2}{\nu + T_j^2}}\,(T_i - \rho_{ij} T_j) + \rho_{ij}\, u .
 # $$
 #
 # So hypothesis $j$'s term is a one-dimensional integral, which can be computed.
@@ -27,7 +27,7 @@
 # 2. Among those $j$ with $q_j \le 2\alpha$, keep the ones with
 #
 #    $$
-#    E\left[\frac{1\{q_j(u) \le q_j\}}{\hat R_j(u)}\right] \le \frac{\alpha}{m}.
+#    \mathbb E\left[\frac{\mathbf 1\{q_j(u) \le q_j\}}{\hat R_j(u)}\right] \le \frac{\alpha}{m}.
 #    $$
 # 3. If the number kept is at least $\hat R_j$ for every kept $j$, select them all.
 # 4. Otherwise draw uniforms $U_j$. Find the largest $r$ such that at least $r$ kept $j$ have
@@ -38,7 +38,7 @@
 # and 4 make sure that the swap does no harm. {cite:t}`fithian2022conditional` prove that
 # $\mathrm{FDR} \le \pi_0\alpha$.
 #
-# **Computing it.** Step 2 needs only a comparison. Both terms of $T_k(u)$ are monotone in $|u|$ on
+# **Computing it.** Step 2 needs only a comparison. Both terms of $T_i(u)$ are monotone in $|u|$ on
 # either side of 0, so the ends of an interval bound every statistic on it. BH's rejections are
 # monotone in the statistics, so that bounds the integrand from above and below. The library divides
 # intervals until both bounds fall on one side of $\alpha/m$, and drops a candidate that stays too
@@ -47,7 +47,7 @@
 #
 # ## How far is it from BH?
 #
-# We give the estimates a correlation $\rho^{|j-k|}$, and few degrees of freedom. For contrast we
+# We give the estimates a correlation $\rho^{|i-j|}$, and few degrees of freedom. For contrast we
 # also skip step 2's integral and keep every candidate.
 
 # %%

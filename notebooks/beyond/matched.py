@@ -185,9 +185,9 @@ assert gaps[0.9] > gaps[0.1]
 # {glue:text}`se`. The one-sided version covers {glue:text}`simple_closed` of the distance from BY to BH, and the full method
 # {glue:text}`closed`.
 #
-# The rest is mostly the price of guessing $t$. BH finds its threshold from the data, while our weights must commit to one
-# beforehand. A guess that is too low wastes weight, and one that is too high leaves the decision to a noisy second stage.
-# The gap to BH is {glue:text}`gap_low` at $\rho = 0.1$ and {glue:text}`gap_high` at $\rho = 0.9$. Letting $t$ depend on $y$ would
-# need a new proof, and {doc}`dbh` is in effect a method that has one.
+# A gap remains: {glue:text}`gap_low` at $\rho = 0.1$ and {glue:text}`gap_high` at $\rho = 0.9$. Three things hold the method back. BH
+# finds its threshold from the data, while our weights commit to one beforehand. The two stages together have less information on a
+# coefficient than least squares has. And knockoffs take $m$ degrees of freedom from the estimate of $\sigma$. {doc}`dbh` avoids all three,
+# at the price of an integral for each candidate.
 #
 # The constants were chosen on these same designs, so this table flatters the method. {doc}`comparison` tests it on others.

@@ -6,6 +6,8 @@
 # the same data sets. The dashed line is $\alpha$.
 
 # %% tags=["hide-input"]
+import re
+
 import altair as alt
 import pandas as pd
 from IPython.display import HTML
@@ -126,9 +128,13 @@ chart = (
     .configure_legend(labelFontSize=14, labelLimit=200)
 )
 options = {"actions": False, "renderer": "svg"}
+html = chart.to_html(
+    inline=True, fullhtml=False, output_div="explorer", embed_options=options
+)
+# Vega's bundle declares top-level names that clash with Sphinx's, so give it a scope.
 HTML(
-    chart.to_html(
-        inline=True, fullhtml=False, output_div="explorer", embed_options=options
+    re.sub(
+        r"(?s)<script[^>]*>(.*?)</script>", r"<script>(() => {\1\n})()</script>", html
     )
 )
 

@@ -51,7 +51,7 @@ def power(condition):
 # sets. `fdr` is the mean share of selections that are nulls, and `power` the mean share of signals
 # that are selected. The study has {glue:text}`designs` designs and {glue:text}`cells` cells.
 #
-# Each repetition draws a new $X$ with correlations $\rho^{|j-k|}$, scales its columns to unit norm, and
+# Each repetition draws a new $X$ with correlations $\rho^{|i-j|}$, scales its columns to unit norm, and
 # puts $k$ coefficients of size $\gamma$ in random places. A *sparse* design has $k = m/5$, and a
 # *dense* one $k = m/2$. All six methods meet the same data and the same knockoffs. Where the paper is
 # silent we take $\sigma = 1$ and positive signs ({doc}`/theory/notes`).

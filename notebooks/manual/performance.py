@@ -3,7 +3,7 @@
 #
 # `make bench` measures the library beside its peers, in one process and on one thread, and records the figures for this page. The two sides of a
 # comparison take turns, and each time is the median of {glue:text}`rounds` rounds after a warm-up. Designs are Gaussian with correlations
-# $0.5^{|j-k|}$, and the solvers get the Gram matrix of $10m$ rows. Trust the ratios more than the seconds.
+# $0.5^{|i-j|}$, and the solvers get the Gram matrix of $10m$ rows. Trust the ratios more than the seconds.
 #
 # The machine: {glue:text}`processor`; {glue:text}`system`; {glue:text}`packages`.
 #
