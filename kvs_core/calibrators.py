@@ -48,6 +48,8 @@ class Calibrator:
                 f"a calibrator must be a function of a p-value, not {self.function!r}; "
                 "see kvs_core.calibrators"
             )
+        if self.function in (all_or_nothing, inverse_sqrt, power, power_mixture, prescribed):
+            raise ValueError(f"{self.function.__name__} makes a calibrator; call it to get one")
         grid = _grid()
         values = self(grid)
         if not (values >= 0).all():

@@ -100,6 +100,11 @@ def check_count(value: Any, name: str, least: int = 0) -> None:
         raise ValueError(f"{name} must be a whole number, at least {least}, not {value!r}")
 
 
+def check_flag(value: Any, name: str) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be true or false, not {value!r}")
+
+
 def check_choice(value: Any, name: str, choices: Iterable[str]) -> None:
     valid = list(choices)
     if not isinstance(value, str) or value not in valid:

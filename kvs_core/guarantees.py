@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from kvs_core.checks import Array
 from kvs_core.methods import METHODS, WITHOUT_KNOCKOFFS, Options, Outcome, Trial
 
 
@@ -20,8 +21,9 @@ def guarantee(method: str, options: Options, trial: Trial) -> tuple[str, str]:
     needed = m if known or method == "knockoff" else m + 1
     if method not in WITHOUT_KNOCKOFFS and available < needed:
         return "approximate", (
-            f"The false discovery rate is about {options.alpha:g} or less. Control is approximate, "
-            "because there are not more than twice as many rows as columns."
+            f"The false discovery rate is about {options.alpha:g}, and can be higher when there "
+            f"are very few residual degrees of freedom (here {available}). Exact control needs "
+            "more than twice as many rows as columns, net of the intercept and covariates."
         )
     uses = METHODS[method].uses
     if not known and ("lam" in uses or ("studentize" in uses and options.studentize == "paper")):
@@ -55,14 +57,23 @@ def advice(method: str, options: Options, trial: Trial, outcome: Outcome, kind: 
     ]
     if kind == "approximate":
         notes.append(
-            "With at most twice as many rows as columns, knockoffs need row augmentation and "
-            "control is approximate. The methods 'dbh' and 'by' are exact here."
+            "There are too few rows for exact knockoffs, so control is approximate. The methods "
+            "'dbh' and 'by' are exact here."
         )
     if outcome.pruned:
         notes.append("dBH needed its random pruning step, so this selection depends on the seed.")
     if not outcome.selected.any():
         notes.extend(_why_nothing(method, options, trial))
     return notes
+
+
+def doubts_about(y: Array) -> list[str]:
+    if not np.isin(y, [y.min(), y.max()]).all():
+        return []
+    return [
+        "The response has only two values, so its errors cannot be Gaussian. Select from a "
+        "logistic fit instead, with select_from_estimates or kvs select --family binomial."
+    ]
 
 
 def _why_nothing(method: str, options: Options, trial: Trial) -> list[str]:

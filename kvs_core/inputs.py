@@ -1,6 +1,8 @@
-"""From what a user passes to `select`, to checked arrays with matching rows."""
+"""From what a user passes in, to checked arrays with matching rows."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -13,32 +15,19 @@ from kvs_core.checks import Array, as_floats, suggestion
 @dataclass(frozen=True)
 class Data:
     X: Array
-    y: Array
     covariates: Array
     names: list[Any]  # of the columns of X
     all_names: list[Any]  # with the columns that were named as covariates
 
 
-def prepare(X: Any, y: Any, covariates: Any) -> Data:
-    rows = X.index if isinstance(X, pd.Series | pd.DataFrame) else None
-    if rows is None and isinstance(y, pd.Series | pd.DataFrame):
-        rows = y.index
+def prepare_columns(X: Any, covariates: Any, rows: pd.Index | None) -> Data:
     values, names = _matrix(X, "X")
     if values.size == 0:
         raise ValueError(f"X is empty: its shape is {values.shape}")
-    check_unique(names, "X")
-    response = _beside(y, "y", rows, len(values))
-    if response.shape[1] != 1:
-        raise ValueError(f"y must be a single column, but has {response.shape[1]}")
-
-    wanted = [covariates] if isinstance(covariates, str) else covariates
-    if covariates is None:
-        wanted = []
-    if not (
-        isinstance(wanted, list | tuple | pd.Index) and all(isinstance(c, str) for c in wanted)
-    ):
-        extra = _beside(covariates, "covariates", rows, len(values))
-        return Data(values, response[:, 0], extra, names, names)
+    _check_unique(names, "X")
+    wanted = _as_names(covariates, names, len(values))
+    if wanted is None:
+        return Data(values, _beside(covariates, "covariates", rows, len(values)), names, names)
     for name in wanted:
         if name not in names:
             raise ValueError(f"covariate {name!r} is not a column of X.{suggestion(name, names)}")
@@ -47,10 +36,56 @@ def prepare(X: Any, y: Any, covariates: Any) -> Data:
         raise ValueError("every column of X is a covariate, so there is nothing to select from")
     candidates = values[:, ~named] if named.any() else values
     rest = [name for name in names if name not in wanted]
-    return Data(candidates, response[:, 0], values[:, named], rest, names)
+    return Data(candidates, values[:, named], rest, names)
 
 
-def check_unique(names: list[Any], what: str) -> None:
+def prepare_response(y: Any, rows: pd.Index | None, n: int) -> Array:
+    response = _beside(y, "y", rows, n)
+    if response.shape[1] != 1:
+        raise ValueError(f"y must be a single column, but has {response.shape[1]}")
+    return response[:, 0]
+
+
+def label_estimates(beta: Any, cov: Any, names: Any, m: int) -> tuple[list[Any], Any]:
+    """The labels of m estimates, and their covariance in the same order."""
+    own = beta.index.tolist() if isinstance(beta, pd.Series) else None
+    if names is not None and (isinstance(names, str | set) or not isinstance(names, Iterable)):
+        raise ValueError(f"names must be a list, in the order of beta, not {names!r}")
+    labels = (own or list(range(m))) if names is None else pd.Index(list(names)).tolist()
+    if len(labels) != m:
+        raise ValueError(f"beta has {m} entries but names has {len(labels)}")
+    _check_unique(labels, "names")
+    if isinstance(cov, pd.DataFrame):
+        order = own or labels
+        _check_unique(order, "beta")
+        if set(order) == set(cov.index) == set(cov.columns):
+            return labels, cov.loc[order, order]
+        if own:
+            raise ValueError("cov is not labelled as beta is; relabel it, or pass cov.to_numpy()")
+    return labels, cov
+
+
+def row_labels(*inputs: Any) -> pd.Index | None:
+    """The index of the first input that has one."""
+    return next((x.index for x in inputs if isinstance(x, pd.Series | pd.DataFrame)), None)
+
+
+def _as_names(covariates: Any, names: list[Any], n: int) -> list[Any] | None:
+    """The covariates as labels of columns of X, or None if they are values."""
+    if covariates is None or isinstance(covariates, str):
+        return [] if covariates is None else [covariates]
+    if not isinstance(covariates, list | tuple | set | pd.Index | np.ndarray):
+        return None
+    items = (
+        np.atleast_1d(covariates).tolist() if isinstance(covariates, np.ndarray) else [*covariates]
+    )
+    if all(isinstance(item, str) for item in items):
+        return items
+    numbered = all(isinstance(item, Integral) and item in names for item in items)
+    return items if numbered and len(items) != n else None
+
+
+def _check_unique(names: list[Any], what: str) -> None:
     index = pd.Index(names)
     if index.has_duplicates:
         raise ValueError(f"{what} has the name {index[index.duplicated()][0]!r} twice; rename one")

@@ -1,12 +1,14 @@
 """The fixed-X knockoff matrix, for those who want to see it. No method here needs it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kvs_core.checks import Array, as_finite
+from kvs_core.checks import Array, check_flag
 from kvs_core.diagonal import solve_diagonal
+from kvs_core.inputs import prepare_columns, row_labels
 from kvs_core.paired import Split
 from kvs_core.randomness import Rotation
 from kvs_core.testable import TESTED, screen
@@ -37,15 +39,15 @@ def make_knockoffs(
     *,
     d: str = "sdp",
     intercept: bool = False,
-    covariates: ArrayLike | None = None,
+    covariates: Any = None,
     seed: int = 0,
 ) -> Knockoffs:
     """Build the fixed-X knockoffs of Barber and Candès (2015).
 
     They are orthogonal to the intercept and the covariates, and are the ones that
-    :func:`select` uses with the same arguments. If n, net of those columns, is less than 2m,
-    rows of zeros are appended to X to make up the difference. Append as many N(0, sigma^2)
-    draws to y.
+    :func:`select` uses with the same arguments (but not for ``matched_ep_bh``, which shrinks s).
+    If n, net of those columns, is less than 2m, rows of zeros are appended to X to make up the
+    difference. Append as many N(0, sigma^2) draws to y.
 
     Examples
     --------
@@ -54,16 +56,11 @@ def make_knockoffs(
     >>> np.allclose(made.X.T @ made.knockoffs, made.X.T @ made.X - np.diag(made.s))
     True
     """
-    values = as_finite(X, "X", ndim=2)
-    if values.size == 0:
-        raise ValueError(f"X is empty: its shape is {values.shape}")
-    n, m = values.shape
-    names = list(getattr(X, "columns", range(m)))
-    extra = np.empty((n, 0)) if covariates is None else np.c_[covariates]
-    if len(extra) != n:
-        raise ValueError(f"X has {n} rows but covariates has {len(extra)}; they must match")
-    screened = screen(values, as_finite(extra, "covariates", ndim=2), intercept, names)
-    for name, status in zip(names, screened.status, strict=True):
+    check_flag(intercept, "intercept")
+    data = prepare_columns(X, covariates, row_labels(X))
+    n, m = data.X.shape
+    screened = screen(data.X, data.covariates, intercept, data.names)
+    for name, status in zip(data.names, screened.status, strict=True):
         if status != TESTED:
             raise ValueError(f"column {name!r} is {status}, so it has no knockoff; remove it")
 

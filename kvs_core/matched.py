@@ -3,7 +3,7 @@
 Let z be the first stage's evidence as a half-normal score, and w1, w2 each stage's share of the
 information. The best test at level t rejects where w1 z + w2 Z2 >= c, with Z2 signed by Z1. Each
 hypothesis gets two weights, for T2 agreeing and disagreeing in sign with Z1, whose sum has null
-mean 1. BH on the one-sided tail of |T2| over its weight controls the FDR at pi_0 * alpha.
+mean 1. BH on P2 over twice the weight that applies controls the FDR at pi_0 * alpha.
 """
 
 from collections.abc import Callable
@@ -60,9 +60,9 @@ def matched_weights(z: Array, w1: Array, level: float, overrule: bool) -> tuple[
 def matched_evidence(
     statistics: PairedStatistics, split: Split, alpha: float, tuning: Tuning = TUNED
 ) -> tuple[Array, Array, Array]:
-    """P1, the one-sided tail of |T2|, and the weight for the sign that T2 has."""
+    """P1, P2, and an e-value: twice the weight for the sign that T2 has."""
     p1, p2 = statistics.p_values("exact")
     first, second = split.information
     z, w1 = -ndtri(p1 / 2), np.sqrt(first / (first + second))
     agree, disagree = matched_weights(z, w1, alpha * tuning.share(len(w1)), tuning.overrule)
-    return p1, p2 / 2, np.where(np.sign(statistics.z1) == np.sign(statistics.z2), agree, disagree)
+    return p1, p2, 2 * np.where(np.sign(statistics.z1) == np.sign(statistics.z2), agree, disagree)

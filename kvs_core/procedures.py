@@ -87,6 +87,7 @@ def bon_bh(p1: ArrayLike, p2: ArrayLike, alpha: float, *, r: float = 0.5) -> Mas
     >>> bon_bh([0.1, 0.5, 0.2], [0.01, 0.001, 0.6], alpha=0.05)
     array([ True, False, False])
     """
+    check_level(alpha)
     return ep_bh(p1, p2, alpha, calibrator=all_or_nothing(alpha, r))
 
 
@@ -102,6 +103,7 @@ def adaptive_bon_bh(
     >>> adaptive_bon_bh([0.1, 0.1, 0.2, 0.9], [0.01, 0.3, 0.02, 0.1], alpha=0.05)
     array([ True,  True,  True, False])
     """
+    check_level(alpha)
     p1, p2 = as_paired_pvalues(p1, p2)
     e_values = all_or_nothing(alpha, r)(p1)
     return step_up(null_proportion(p2, lam) * weighted(p2, e_values), alpha)

@@ -13,7 +13,7 @@ from kvs_core import checks, guarantees
 from kvs_core.calibrators import as_calibrator
 from kvs_core.checks import Array
 from kvs_core.diagonal import DIAGONALS
-from kvs_core.inputs import Data, check_unique, prepare
+from kvs_core.inputs import label_estimates, prepare_columns, prepare_response, row_labels
 from kvs_core.least_squares import Estimates, standardise
 from kvs_core.methods import METHODS, Model, Options, Trial
 from kvs_core.paired import STUDENTISATIONS
@@ -93,14 +93,15 @@ def select(
     checks.check_choice(d, "choice of D", DIAGONALS)
     checks.check_choice(studentize, "studentize", STUDENTISATIONS)
     checks.check_level(lam, "lam")
-    if not isinstance(intercept, bool | np.bool_):
-        raise ValueError(f"intercept must be True or False, not {intercept!r}")
+    checks.check_flag(intercept, "intercept")
     if sigma is not None:
         checks.check_positive(sigma, "sigma")
     checked = None if calibrator is None else as_calibrator(calibrator, alpha)
     options = Options(float(alpha), d, studentize, checked, lam)
 
-    data = prepare(X, y, covariates)
+    rows = row_labels(X, y)
+    data = prepare_columns(X, covariates, rows)
+    y = prepare_response(y, rows, len(data.X))
     screened = screen(data.X, data.covariates, intercept, data.names)
     own = dict(zip(data.names, screened.status, strict=True))
     status = {name: own.get(name, "covariate") for name in data.all_names}
@@ -108,12 +109,14 @@ def select(
         empty = dict.fromkeys(("estimate", "std_error", "p_value"), np.empty(0))
         table = _table(status, np.empty(0, dtype=bool), empty)
         words = "No column could be tested, so nothing was selected."
-        return Selection(table, "none", words, _untested(status), method, alpha, seed, len(data.y))
+        return Selection(table, "none", words, _untested(status), method, alpha, seed, len(y))
 
-    estimates, unit = _fit(data, screened, intercept, sigma)
+    estimates, unit = _fit(y, data.names, screened, intercept, sigma)
     trial = Trial(Model.of(screened.design), estimates, seed)
     promise = guarantees.guarantee(method, options, trial)
-    return _run(method, options, trial, promise, status, unit / screened.units, len(data.y))
+    selection = _run(method, options, trial, promise, status, unit / screened.units, len(y))
+    selection.warnings.extend(guarantees.doubts_about(y))
+    return selection
 
 
 def select_from_estimates(
@@ -134,7 +137,8 @@ def select_from_estimates(
     beta
         The m estimates. A Series supplies the names.
     cov
-        Their covariance, symmetric positive definite. A DataFrame is matched to a Series by label.
+        Their covariance, symmetric positive definite. A DataFrame is matched by label, to a Series
+        or else to ``names``.
     alpha, method
         As in :func:`select`.
     names
@@ -155,16 +159,7 @@ def select_from_estimates(
     m = len(values)
     if np.shape(cov) != (m, m):
         raise ValueError(f"beta has {m} entries, so cov must be {m} by {m}, not {np.shape(cov)}")
-    labels = beta.index.tolist() if isinstance(beta, pd.Series) else list(range(m))
-    check_unique(labels, "beta")
-    if isinstance(beta, pd.Series) and isinstance(cov, pd.DataFrame):
-        if not set(labels) == set(cov.index) == set(cov.columns):
-            raise ValueError("cov is not labelled as beta is; relabel it, or pass cov.to_numpy()")
-        cov = cov.loc[labels, labels]
-    labels = labels if names is None else pd.Index(names).tolist()
-    if len(labels) != m:
-        raise ValueError(f"beta has {m} entries but names has {len(labels)}")
-    check_unique(labels, "names")
+    labels, cov = label_estimates(beta, cov, names, m)
 
     # Rescale to a regression with sigma = 1 and a unit-diagonal Gram matrix.
     correlation, variance = checks.as_correlation(cov, "cov")
@@ -187,18 +182,18 @@ def _check_request(alpha: float, method: str, seed: int) -> None:
 
 
 def _fit(
-    data: Data, screened: Screened, intercept: bool, sigma: float | None
+    response: Array, names: list[Any], screened: Screened, intercept: bool, sigma: float | None
 ) -> tuple[Estimates, float]:
     """The fit to y scaled to unit norm, and the factor that was divided out."""
-    y = data.y[:, None].copy()
+    y = response[:, None].copy()
     unit = float(standardise(y, intercept)[0])
     if unit == 0:
         raise ValueError("y is constant, so no column can explain it; check the response")
     estimates = screened.design.fit(y[:, 0], None if sigma is None else sigma / unit)
-    rounding = np.finfo(float).eps * (1e4 + np.abs(data.y).max() * np.sqrt(len(y)) / unit)
+    rounding = np.finfo(float).eps * (1e4 + np.abs(response).max() * np.sqrt(len(y)) / unit)
     if sigma is None and np.linalg.norm(estimates.residual) <= rounding:
         used = np.flatnonzero(screened.tested)[np.abs(estimates.beta) > 1e-6]
-        culprits = f" (columns {_some([repr(data.names[j]) for j in used])})" if len(used) else ""
+        culprits = f" (columns {_some([repr(names[j]) for j in used])})" if len(used) else ""
         raise ValueError(
             f"the model fits y perfectly{culprits}, so there is no noise to test against; remove "
             "any column that was computed from y"

@@ -36,8 +36,9 @@ def screen(X: Array, covariates: Array, intercept: bool, names: Sequence[object]
     if n <= q + len(kept):
         raise ValueError(
             f"no residual degrees of freedom: {n} rows cannot fit {len(kept)} columns and {q} "
-            "intercept or covariate terms. These methods need more rows than columns; for wide "
-            "data use model-X knockoffs or the debiased lasso, or drop columns without looking at y"
+            "intercept or covariate terms. These methods need more rows than columns, copies "
+            "included; for wide data use model-X knockoffs or the debiased lasso, or drop columns "
+            "without looking at y"
         )
     if len(kept) < m:
         columns = columns.T[np.r_[:q, q + kept]].T

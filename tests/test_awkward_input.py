@@ -71,6 +71,15 @@ def test_covariates_by_name(data):
     passed = select(X.drop(columns=["a", "c"]), y, covariates=X[["a", "c"]]).table
     assert named.loc[["a", "c"], "status"].tolist() == ["covariate"] * 2
     pd.testing.assert_frame_equal(named.drop(["a", "c"]), passed)
+    for columns, labels in [(X, {"a", "c"}), (X, np.array(["a", "c"])), (X.to_numpy(), [0, 2])]:
+        assert select(columns, y, covariates=labels).table["p2"].sum() == pytest.approx(
+            passed["p2"].sum()
+        )
+
+
+def test_a_two_valued_response_gets_a_warning(data):
+    X, y = data
+    assert "logistic" in select(X, y > 0).warnings[-1]
 
 
 @pytest.mark.parametrize("intercept", [True, False])

@@ -46,6 +46,7 @@ def test_prescribed_has_the_papers_formula_and_tends_to_minus_log():
         (lambda t: 1 - 2 * t, "negative"),
         (lambda t: t * np.nan, "NaN"),
         ("g2", "must be a function"),
+        (calibrators.inverse_sqrt, "call it"),
     ],
 )
 def test_an_invalid_calibrator_is_refused(function, cause):

@@ -33,6 +33,12 @@ def test_the_two_stages_are_uniform_and_independent_and_fdr_holds():
     assert excess([table["selected"] for table in tables], nulls, 0.2 * 5 / 6) < 3
 
 
+def test_a_labelled_covariance_is_matched_to_the_names():
+    cov = pd.DataFrame(np.diag([4.0, 1.0]), index=["b", "a"], columns=["b", "a"])
+    table = select_from_estimates([1, 1], cov, names=["a", "b"]).table
+    assert table["std_error"].tolist() == pytest.approx([1, 2])
+
+
 def test_the_seed_is_fresh_and_recorded():
     first, second = (select_from_estimates(3 * SD, COV, method="matched_ep_bh") for _ in range(2))
     again = select_from_estimates(3 * SD, COV, method="matched_ep_bh", seed=first.seed)
@@ -50,6 +56,7 @@ def test_the_seed_is_fresh_and_recorded():
         ([[1, 0], [0, np.nan]], {}, "NaN"),
         (np.eye(3), {}, "must be 2 by 2"),
         (np.eye(2), {"names": ["a"]}, "names has 1"),
+        (np.eye(2), {"names": {"a", "b"}}, "must be a list"),
     ],
 )
 def test_bad_input(cov, options, cause):

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -39,6 +40,12 @@ def test_orthogonal_to_the_intercept_and_covariates():
     made = make_knockoffs(design(60, 10), intercept=True, covariates=Z)
     assert_identities(made)
     assert np.abs(np.c_[np.ones(60), Z].T @ np.c_[made.X, made.knockoffs]).max() < 1e-10
+
+
+def test_covariates_are_matched_by_label():
+    X, z = pd.DataFrame(design(60, 4)), pd.Series(design(60, 1, seed=1)[:, 0])
+    made = make_knockoffs(X, covariates=z[::-1])
+    assert np.abs(z.to_numpy() @ np.c_[made.X, made.knockoffs]).max() < 1e-10
 
 
 def test_a_copy_has_no_knockoff():

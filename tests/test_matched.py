@@ -43,4 +43,4 @@ def test_fdr_is_at_most_pi_0_alpha_and_the_check_catches_inflated_weights(tuning
     _, p2, e_values = matched_evidence(statistics, split, 0.1, tuning)
     bound = 0.1 * nulls.mean()
     assert excess(step_up(weighted(p2, e_values), 0.1), nulls, bound) < 3
-    assert excess(step_up(weighted(p2, e_values + 1), 0.1), nulls, bound) > 3
+    assert excess(step_up(weighted(p2, e_values + 2), 0.1), nulls, bound) > 3

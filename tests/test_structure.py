@@ -13,7 +13,7 @@ from tests.support import ROOT
 PACKAGE = ROOT / "kvs_core"
 MATHEMATICS = 0
 LAYERS = {
-    **dict.fromkeys(["selection", "inputs", "guarantees", "result", "files"], 1),
+    **dict.fromkeys(["selection", "inputs", "guarantees", "result", "knockoffs", "files"], 1),
     **dict.fromkeys(["tables", "study", "estimator"], 2),
     **dict.fromkeys(["cli", "__main__", "__init__"], 3),
 }

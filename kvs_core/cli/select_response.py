@@ -25,6 +25,4 @@ def as_response(y: pd.Series, family: str) -> tuple[pd.Series, list[str]]:
             f"--family poisson needs counts, but {y.name!r} is {others.iloc[0]:g} in row "
             f"{others.index[0]}; for a measurement use --family gaussian"
         )
-    if len(levels) == 2:
-        return y, [f"{y.name!r} has only two values, so --family binomial probably suits it."]
     return y, []

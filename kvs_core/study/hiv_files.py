@@ -53,8 +53,9 @@ def _verified(path: Path) -> bytes | None:
     if not path.is_file():
         return None
     content = path.read_bytes()
-    # Git and Windows editors add a byte-order mark and carriage returns, which change no value.
-    for candidate in (content, content.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n")):
+    # Git and editors change byte-order marks and line endings, which hold no value.
+    lines = content.removeprefix(b"\xef\xbb\xbf").rstrip(b"\r\n").splitlines()
+    for candidate in (content, b"\n".join([*lines, b""])):
         if hashlib.sha256(candidate).hexdigest() == SHA256[path.name]:
             return candidate
     return None

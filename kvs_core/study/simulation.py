@@ -50,8 +50,7 @@ class Simulation(Setting):
         checks.check_choice(self.design, "design", DESIGNS)
         checks.check_choice(self.signs, "signs", SIGNS)
         checks.check_choice(self.noise, "noise", NOISES)
-        if not isinstance(self.known_sigma, bool):
-            raise ValueError(f"known_sigma must be true or false, not {self.known_sigma!r}")
+        checks.check_flag(self.known_sigma, "known_sigma")
         together = {"equicorrelated": self.m, "block": min(BLOCK, self.m)}.get(self.design, 2)
         least_rho = -1 / max(together - 1, 1)
         if not (checks.is_number(self.rho) and least_rho < self.rho < 1):

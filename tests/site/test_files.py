@@ -75,3 +75,10 @@ def test_the_record_is_what_this_build_computed(sweep):
     fresh = fresh[fresh["design"] == "hiv"] if sweep == "beyond" else fresh
     recorded = pd.read_csv(RECORDED / f"{sweep}.csv.gz")
     pd.testing.assert_frame_equal(fresh.reset_index(drop=True), recorded, check_dtype=False)
+
+
+def test_the_readmes_figures_are_those_of_this_build():
+    quoted = re.findall(r"\| `(\w+)` \| (0\.\d\d) \|", (ROOT / "README.md").read_text("utf-8"))
+    table = pd.read_csv(next(SITE.glob("_downloads/*/fig-overview.csv")))
+    power = table.groupby("method")["power"].mean()
+    assert {m: float(x) for m, x in quoted} == pytest.approx(power.to_dict(), abs=0.00501)

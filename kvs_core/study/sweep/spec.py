@@ -128,7 +128,7 @@ def _read(path: Path) -> dict[str, Any]:
         raise ValueError(
             f"{path} must be a mapping with the keys notebook, parameters and settings"
         )
-    if spec.get("format", FORMAT) != FORMAT:
+    if str(spec.get("format", FORMAT)) != str(FORMAT):
         raise ValueError(
             f"{path} has format {spec['format']!r}, but this release reads format {FORMAT}; "
             "upgrade kvs-core"
