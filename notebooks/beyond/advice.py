@@ -77,7 +77,7 @@ situations = {
     "sparse signals, strong correlation": "scenario == 'paper, sparse' and rho == 0.9",
     "very few signals": "scenario == 'very few signals'",
     "barely twice as many rows as columns": "scenario == 'small ν'",
-    "rare indicator columns": "scenario == 'HIV design'",
+    "rare indicators, Gaussian noise": "scenario == 'HIV design'",
 }
 guaranteed = cells[cells["method"].isin(valid.index)]
 ranks = {}
@@ -116,7 +116,8 @@ assert len(wins) > 0 and filter_beats("dbh").empty
 # | --- | --- | --- |
 # | $m < n \le 2m$ | `dbh` or `by` | They stay exact. Knockoffs need row augmentation. |
 # | The list must not depend on a seed | `by`, or nearly always `dbh` | They use no knockoffs. |
-# | You doubt that the noise is Gaussian with equal variance | `by` | No guarantee holds, but it has the most slack of the p-value methods. |
+# | Heavy-tailed noise, with rare indicators | `by` | No guarantee holds, but [its slack was enough](comparison), where dBH's was not. |
+# | Unequal variance, with rare indicators | none as it stands | [Every method failed](comparison), dBH by far. Model the variance first. |
 # | A logistic or Poisson response | `select_from_estimates` | It needs many rows per column: see {doc}`glm`. |
 # | You want the paper's analysis | `ep_bh` with `d="sdp"`, `studentize="paper"`, `intercept=False` | That is Method 1 as printed. |
 # | $n \le m$ | none of these | See {doc}`/manual/limits`. |

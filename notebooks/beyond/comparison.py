@@ -160,7 +160,7 @@ assert lead.idxmin() == "small ν" and set(lead[lead < 0].index) == {
 assert (wide["dbh"] > wide.drop(columns=["bh", "dbh"]).max(axis=1)).all()
 
 # %% [markdown]
-# The matched method beats all of the paper's on {glue:text}`over_paper` of these {glue:text}`n_unseen` designs, and BY on
+# The matched method beats M0, M3 and M5 on {glue:text}`over_paper` of these {glue:text}`n_unseen` designs, and BY on
 # {glue:text}`over_by`. Its weak spot is small $\nu$, where its power is {glue:text}`small_matched` against {glue:text}`small_by` for BY and
 # {glue:text}`small_dbh` for dBH. Knockoffs use up $m$ of the residual's degrees of freedom, and there few are left to estimate $\sigma$.
 # It also trails BY slightly when signals are very few, where its guess of BH's threshold is far too high. On every one of these designs, dBH is the most powerful method with a guarantee.
@@ -236,6 +236,11 @@ glue(
     severe=broken[on_hiv]["fdr"].max(),
     by_worst=broken.query("method == 'by'")["fdr"].max(),
 )
+heavy, unequal = (
+    broken[on_hiv & broken["case"].str.contains(word)].set_index("method")["fdr"]
+    for word in ("heavy", "unequal")
+)
+assert heavy["by"] < wrong["alpha"].iloc[0] < min(heavy["dbh"], unequal.min())
 assert broken[on_hiv]["fdr"].max() > 1.2 * broken[~on_hiv]["fdr"].max()
 
 # %% [markdown]

@@ -179,9 +179,9 @@ means = (
 by_choice = means["power"].unstack()[kinds].loc[plots.in_order(cells["method"])]
 table(by_choice.rename(plots.LABELS).rename_axis("method"))
 glue(".4f", largest_se=means["power_se"].max())
-glue(".3f", maxent_gap=(by_choice.max(axis=1) - by_choice["maxent"]).max())
+assert (by_choice.idxmax(axis=1) == "maxent").all()
 assert (by_choice.loc[["ep_bh", "adaptive_weighted_bh"]].eval("maxent > sdp")).all()
 
 # %% [markdown]
-# No standard error exceeds {glue:text}`largest_se`. The library's default is `maxent`, which is
-# within {glue:text}`maxent_gap` of the best choice for each method and is cheap to compute.
+# No standard error exceeds {glue:text}`largest_se`. The library's default is `maxent`, which comes
+# first for each method, if only just for the knockoff filter, and is cheap to compute.

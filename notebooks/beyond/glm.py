@@ -1,7 +1,8 @@
 # %% [markdown]
 # # Generalised linear models
 #
-# The paper's other open direction is to leave the Gaussian linear model. Can its methods select
+# Another of the paper's open directions is to leave the Gaussian linear model. It points to work on paired
+# p-values for such models, which we have not followed; we take the simplest route. Can these methods select
 # variables in a logistic or Poisson regression, and how much data do they need?
 #
 # ## From any Gaussian estimate to two
@@ -85,7 +86,7 @@ select_from_estimates(
 # more variance than the Poisson model that we fit to them allows. A fit that fails selects nothing.
 
 # %%
-methods, ratios = ["dbh", "by", "matched_ep_bh"], [3, 5, 10, 20, 40]
+methods, ratios = ["dbh", "by", "matched_ep_bh", "ep_bh"], [3, 5, 10, 20, 40]
 families = ["logistic", "Poisson", "overdispersed"]
 tallies, null_z, failed = {}, {}, {}
 for family in families:
@@ -136,19 +137,30 @@ for family, pair in zip(families, axes, strict=True):
         ax.set_xscale("log")
         ax.set_xticks(ratios, map(str, ratios))
         ax.minorticks_off()
-    pair[0].axhline(alpha, color="0.3", ls="--", lw=1)
+    pair[0].axhline(bound, color="0.3", ls="--", lw=1)
     pair[0].set_title(family, loc="left")
 fig.supxlabel("rows per column, n / m", fontsize=11)
 plots.legend(fig, methods)
 show(
     fig,
-    caption=f"Selection from {m} fitted coefficients, of which {k} are signals, over {reps} repetitions. The dashed line is α = {alpha}.",
-    alt="FDR and power against rows per column for three kinds of response. FDR settles below the level for logistic and Poisson data, and stays above it for dBH on overdispersed counts.",
+    caption=f"Selection from {m} fitted coefficients, of which {k} are signals, over {reps} repetitions. The dashed line is the bound $\\pi_0\\alpha$, with α = {alpha}.",
+    alt="FDR and power against rows per column for three kinds of response. FDR settles near or below the bound for logistic and Poisson data, and stays above it for dBH on overdispersed counts.",
     name="fig-glm",
     data=summary,
 )
+power = (
+    summary.query("family != 'overdispersed' and ratio >= 10")
+    .groupby("method")["power"]
+    .mean()
+)
+glue(".2f", **power.add_suffix("_power"))
+assert power["dbh"] > power["matched_ep_bh"] > max(power["by"], power["ep_bh"])
 
 # %% [markdown]
+# As in the linear model, dBH and the matched method lead. For logistic and Poisson data with $n/m \ge 10$, mean power is
+# {glue:text}`dbh_power` for dBH, {glue:text}`matched_ep_bh_power` for the matched method, {glue:text}`by_power` for BY and
+# {glue:text}`ep_bh_power` for the paper's Method 1.
+#
 # ## Where the asymptotics fail
 #
 # Every method here takes a null's z statistic to be standard normal. The table gives its real

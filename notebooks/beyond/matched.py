@@ -23,11 +23,11 @@
 # 3. If $\ell_j \le w_{2j}$, only agreement counts: $a^+_j = \min\{\Phi(\ell_j/w_{2j}), \tfrac12\}$ and $a^-_j = 0$.
 #    Otherwise the first stage *overrules* the second: $a^+_j = a^-_j = \tfrac12 \exp(\ell_j - w_{2j})$.
 # 4. Divide both by the null mean of $a^+_j + a^-_j$, which gives $S^+_j$ and $S^-_j$.
-# 5. Let $S_j$ be $S^+_j$ if $T^{(1)}_j$ and $T^{(2)}_j$ agree in sign, and $S^-_j$ if not. Run BH at level $\alpha$ on
-#    $\tfrac12 P^{(2)}_j / S_j$.
+# 5. Let $S_j$ be $2S^+_j$ if $T^{(1)}_j$ and $T^{(2)}_j$ agree in sign, and $2S^-_j$ if not. Run BH at level $\alpha$ on
+#    $P^{(2)}_j / S_j$.
 # ```
 #
-# In a `Selection`, the column `p2` holds the one-sided $\tfrac12 P^{(2)}_j$ and `e_value` holds $S_j$. The weights
+# A null agrees half of the time, so $S_j$ is an e-value and this is ep-BH. The weights
 # keep growing past $\tfrac12$ so that a very strong first stage suffices even when $t$ was guessed too high. The
 # simpler **one-sided** version never overrules, and takes {glue:text}`simple_shrink` times `maxent` with
 # $t = {glue:text}`simple_share`\,\alpha$.
@@ -98,11 +98,11 @@ show(
 #
 # Condition also on whether they agree, which fixes every sign and $S_j$. For given signs, each input of BH is
 # non-increasing in $|T^{(1)}_i|$ and $|T^{(2)}_i|$. By {prf:ref}`lem-monotone`, the number of rejections $R$ is then a
-# non-increasing function of $U$. BH rejects $j$ exactly when $U \le 2\alpha S_j R/m$, so by
+# non-increasing function of $U$. BH rejects $j$ exactly when $U \le \alpha S_j R/m$, so by
 # {prf:ref}`lem-superuniformity`
 #
 # $$
-# \mathbb E\left[\frac{\mathbf 1\{j \text{ rejected}\}}{R} \,\middle|\, \mathcal F_j, \text{signs}\right] \le \frac{2\alpha S_j}{m}.
+# \mathbb E\left[\frac{\mathbf 1\{j \text{ rejected}\}}{R} \,\middle|\, \mathcal F_j, \text{signs}\right] \le \frac{\alpha S_j}{m}.
 # $$
 #
 # Averaging over agreement gives $\alpha(S^+_j + S^-_j)/m$. Since $P^{(1)}_j$ is uniform, the mean of that is at most

@@ -204,8 +204,8 @@ glue(
 # {glue:text}`g2_dominant` and the matched calibrator {glue:text}`matched_loss`. The matched calibrator
 # relies on the first stage's sign, so it does poorly when that is noise, and it needs a $D$ of its own.
 #
-# The table is kind to the last three rows, which are told the true $t$. In practice it must be guessed, and
-# {doc}`matched` measures what that costs.
+# The table is kind to the last three rows, which are told the true $t$, and the first of them $\mu$ as well.
+# {doc}`matched` has to guess $t$.
 #
 # ## The link to optimal weights
 #

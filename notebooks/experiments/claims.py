@@ -3,7 +3,8 @@
 #
 # This page sets each empirical claim of {cite:t}`biswas2026improving` beside our evidence. Of
 # {glue:text}`n_claims` claims, {glue:text}`n_holds` hold, {glue:text}`n_in_part` hold in part and
-# {glue:text}`n_fails` do not hold in our runs. The central one, that the new methods beat Bon-BH, holds.
+# {glue:text}`n_fails` do not hold in our runs. The central one, that the new methods beat Bon-BH, holds
+# by a wide margin on average, though not quite in all cases.
 # The paper leaves some details of its experiments open, so a disagreement may come from
 # {doc}`our reading </theory/notes>` of them.
 #
@@ -24,12 +25,12 @@ from itertools import combinations, product
 import numpy as np
 import pandas as pd
 
-from kvs_core import adaptive_ep_bh, adaptive_weighted_bh, ep_bh
+from kvs_core import adaptive_bon_bh, adaptive_ep_bh, adaptive_weighted_bh, ep_bh
 from kvs_core.methods import PAPER_METHODS
 from kvs_core.study import claims
 from kvs_core.study.monte_carlo import Mean, Scenario
 from kvs_core.study.page import glue, markdown
-from kvs_core.study.results import CELL, load_results, recorded_banner
+from kvs_core.study.results import CELL, average, load_results, recorded_banner
 from kvs_core.study.simulation import Simulation
 
 NAMES = {method: f"M{i}" for i, method in enumerate(PAPER_METHODS)}
@@ -94,13 +95,23 @@ glue(".0%", false_alarm=claims.FALSE_ALARM)
 # ## The abstract
 
 # %% tags=["hide-input"]
-central = claim(
+lead = ahead(NEW, BON)
+# The closest call is too close for the sweep, so run that cell again on fresh, paired draws.
+n, m, k, rho, gamma, alpha = (ahead(["M3"], ["M2"]).eval("x / se")).idxmin()
+pair, differences = {"M2": adaptive_bon_bh, "M3": ep_bh}, []
+for rep in range(300):
+    X = Simulation(n=n, m=m, k=k, rho=rho, seed=1).draw_design(rep)
+    scenario = Scenario(X.T @ X, n - 2 * m, k, gamma, "sdp")
+    runs = scenario.run(pair, alpha, 100, seed=rep, versions=["paper"])
+    differences.append(np.mean(runs["M3", "paper"].found - runs["M2", "paper"].found))
+again = Mean.of(differences)
+claim(
     "M3 to M5 beat M1 and M2 in all cases.",
-    "Each has more power than each, in every cell.",
-    ahead(NEW, BON),
-    note=f"Mean power is {mean_power(NEW)} against {mean_power(BON)}.",
+    "Each has more power than each, in every cell. The cell least favourable to M3 is run again on fresh, paired draws.",
+    pd.concat([lead, pd.DataFrame({"x": [again.value], "se": [again.se]})]),
+    note=f"Mean power is {mean_power(NEW)} against {mean_power(BON)}. The exception is ({n}, {m}, {k}) with ρ = {rho}, γ = {gamma} and α = {alpha}, where M2 leads M3 by {-again.value:.3f}.",
 )
-assert central == claims.HOLDS
+assert again.below(0) and estimates(NEW)["x"].mean() > 2 * estimates(BON)["x"].mean()
 claim(
     "The improvement is large.",
     "Power is at least 1.5 times as high, in every cell.",
@@ -122,7 +133,7 @@ claim(
 )
 fdr = estimates(NEW, "fdr")
 _ = claim(
-    "They control the FDR in finite samples.",
+    "They control the FDR in the simulations.",
     "The FDR is at most α in every cell.",
     below(fdr, level(fdr, "alpha")),
     strict=False,
@@ -185,7 +196,7 @@ _ = claim(
     "With many hypotheses, sparse signals and a higher level, Method 3 can find slightly more than Method 2.",
     "M5 has more power than M4 at (1000, 100, 20) and α = 0.1. This small difference is measured here on paired draws, with one X for each ρ.",
     pd.DataFrame({"x": [g.value for g in gains], "se": [g.se for g in gains]}),
-    note=f"The gain runs from {min(g.value for g in gains):+.3f} to {max(g.value for g in gains):+.3f}. Counting false selections too, M5 selects {np.mean(totals):+.2f} columns more on average.",
+    note=f"The gain runs from {min(g.value for g in gains):+.3f} to {max(g.value for g in gains):+.3f}. Counting false selections too, the mean number of selections changes by {np.mean(totals):+.2f}.",
 )
 
 # %% [markdown]
@@ -252,10 +263,44 @@ claim(
     ),
 )
 claim(
+    "For M3 to M5, that gain is largest for moderate to strong signals.",
+    "It is larger at γ = 6 and at γ = 8 than at γ = 2, in the main figures.",
+    pd.concat(
+        change(
+            change(estimates([method], where=main), "alpha", 0.05, 0.1), "gamma", 2, end
+        )
+        for method, end in product(NEW, [6, 8])
+    ),
+)
+claim(
+    "M0 is less conservative for stronger signals.",
+    "Its FDR is higher at γ = 10 than at γ = 2, in the main figures.",
+    change(estimates(["M0"], "fdr", main), "gamma", 2, 10),
+)
+gap = ahead(["M4", "M5"], ["M3"], where=main)
+claim(
     "M3 has slightly less power than M4 and M5.",
-    "It is never ahead of them, and never more than 0.05 behind, in the main figures.",
-    pd.concat([gap := ahead(["M4", "M5"], ["M3"], where=main), below(gap, 0.05)]),
-    strict=False,
+    "It is behind them on average over the cells of each main figure. One cell cannot resolve so small a gap.",
+    pd.concat(
+        average(
+            ahead([b], ["M3"], where=main).rename(columns={"se": "x_se"}),
+            "x",
+            ["alpha"],
+        ).rename(columns={"x_se": "se"})
+        for b in ("M4", "M5")
+    ),
+    note=f"The gap averages {gap['x'].mean():.3f}.",
+)
+by_gamma = gap["x"].groupby("gamma").mean()
+claim(
+    "That is so particularly for weak signals.",
+    "The gap is larger at γ = 2 and at γ = 4 than at γ = 6.",
+    pd.concat(
+        change(gap_to, "gamma", 6, weak)
+        for gap_to in (ahead([b], ["M3"], where=main) for b in ("M4", "M5"))
+        for weak in (2, 4)
+    ),
+    note=f"The gap is widest at γ = {by_gamma.idxmax()}, and narrowest at γ = {by_gamma.idxmin()}.",
 )
 strong = "n == 1000 and k == 20 and rho == 0.5 and gamma >= 6"
 claim(
@@ -263,6 +308,14 @@ claim(
     "Its power is above 0.5 at (1000, 100, 20), ρ = 0.5 and γ ≥ 6.",
     above(estimates(["M0"], where=strong), 0.5),
     note=f"Its mean power there is {mean_power(['M0'], strong)}.",
+)
+behind = ahead(NEW, ["M0"], where=strong)
+claim(
+    "M3 to M5 remain competitive there.",
+    "They are never more than 0.05 behind M0.",
+    above(behind, -0.05),
+    strict=False,
+    note=f"The largest deficit is {-behind['x'].min():.2f}.",
 )
 claim(
     "With few, weak signals, M3 to M5 beat all the alternatives.",

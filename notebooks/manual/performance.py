@@ -51,7 +51,7 @@ glue(".5f", objective=(sdp["our_sum"] / sdp["their_sum"]).min())
 
 # %% [markdown]
 # For `sdp`, our objective is at least {glue:text}`objective` times the peer's, once the peer's solution is made feasible. knockpy is as `pip` installs
-# it. It warns that its SDP is much faster with the optional `scikit-dsdp`, which was not installed. Its filter is the fixed-X one with lasso entry
+# it. It warns that its SDP is much faster with the optional `scikit-dsdp`, which did not build on this machine. Its filter is the fixed-X one with lasso entry
 # statistics. The last row is not like for like: it sets our runs with the paper's $D$ against knockpy's with its cheaper default.
 #
 # The speed has three sources. The choice of $D$ has only $m$ unknowns, so Newton's method needs a few Cholesky factorisations. No method forms the

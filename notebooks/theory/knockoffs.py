@@ -16,7 +16,8 @@ from scipy.linalg import block_diag, null_space
 
 from kvs_core import ep_bh, knockoff_threshold, make_knockoffs, select, solve_diagonal
 from kvs_core.knockoff_filter import entry_statistics
-from kvs_core.least_squares import two_sided
+from kvs_core.least_squares import Design, two_sided
+from kvs_core.methods import METHODS, Model, Options, Trial
 from kvs_core.paired import PairedStatistics
 from kvs_core.study.monte_carlo import Mean, Tally
 from kvs_core.study.page import COLOURS, glue, show, table
@@ -375,7 +376,7 @@ table(values.rename(columns={"known": r"known $\sigma$"}))
 # %% [markdown]
 # The table has $m = {glue:text}`m`$ and $\alpha = {glue:text}`alpha`$, and its standard errors are at most {glue:text}`augmented_se`.
 # With $\sigma$ known the FDR is $\pi_0\alpha$, as it should be. With $\hat\sigma$ it is at most {glue:text}`worst`.
-# Here the approximation errs on the safe side, and by a wide margin: the noise that makes a statistic
+# For Method 1 the approximation errs on the safe side, and by a wide margin: the noise that makes a statistic
 # large also inflates its denominator. The knockoff filter uses $\hat\sigma$ only through the appended rows.
 # We run it through `select`, with very few residual degrees of freedom.
 
@@ -395,8 +396,30 @@ assert results[0].guarantee == "approximate"
 glue(".2f", short_fdr=short_fdr)
 
 # %% [markdown]
-# Its FDR is {glue:text}`short_fdr` at $\alpha = {glue:text}`level`$. All this is evidence from a few designs and not a guarantee, which
-# is why `select` calls such a result `approximate`.
+# Its FDR is {glue:text}`short_fdr` at $\alpha = {glue:text}`level`$. The library's default,
+# [the matched method](../beyond/matched), leans on the first stage and has less slack. Here is its FDR under
+# the global null.
+
+# %%
+default_fdr = {}
+for rows in (21, 22, 25, 30, 40):
+    design = Design(Simulation(n=rows, m=m, rho=0.5).draw_design())
+    model, run = Model.of(design), METHODS["matched_ep_bh"].run
+    masks = [
+        run(Trial(model, design.fit(y), seed), Options(alpha)).selected
+        for seed, y in enumerate(rng.normal(size=(5000, rows)))
+    ]
+    default_fdr[rows - m] = Tally(np.array(masks), np.zeros(m, dtype=bool)).fdr
+assert default_fdr[1].above(alpha)
+assert all(fdr.at_most(alpha) for spare, fdr in default_fdr.items() if spare >= 5)
+
+# %% tags=["hide-input"]
+table(pd.Series(default_fdr).rename_axis("$n - m$").to_frame("FDR"))
+
+# %% [markdown]
+# With a single residual degree of freedom it exceeds $\alpha = {glue:text}`alpha`$. From five on we see no excess.
+# All this is evidence from a few designs and not a guarantee, which is why `select` calls such a result
+# `approximate`.
 #
 # ## Exercises
 #
