@@ -34,7 +34,7 @@ def test_install(route, tmp_path):
     python, kvs = tmp_path / "env/bin/python", tmp_path / "env/bin/kvs"
     install = [python, "-m", "pip", "install", "--constraint", ROOT / "constraints.txt"]
 
-    run(*install, f"kvs-core @ {url}", cwd=tmp_path)
+    run(*install, url, cwd=tmp_path)
     installed = run(python, "-m", "pip", "freeze", cwd=tmp_path).stdout.lower()
     assert not any(name in installed for name in ("jupyter", "sphinx", "cvxpy"))
     X, y = regression(m=3, k=1, gamma=20)
