@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kvs_core.checks import Array, check_flag
-from kvs_core.diagonal import solve_diagonal
 from kvs_core.inputs import prepare_columns, row_labels
-from kvs_core.paired import Split
+from kvs_core.methods import Model
 from kvs_core.randomness import Rotation
 from kvs_core.testable import TESTED, screen
 
@@ -65,12 +64,13 @@ def make_knockoffs(
             raise ValueError(f"column {name!r} is {status}, so it has no knockoff; remove it")
 
     design = screened.design
-    s = solve_diagonal(design.gram, d)
+    split = Model.of(design).split(d)
+    s = split.s
     available = n - design.q - m
     size = max(available, m)
     basis = Rotation(size, seed).inverse(np.eye(m, size)).T * design.orientation
     fitted = design.factor @ (np.eye(m) - design.inverse_gram * s)
-    residual = basis @ Split(design.inverse_gram, s).root.T * np.sqrt(s)
+    residual = basis @ split.root.T * np.sqrt(s)
     unit_norm = design.embed(design.factor, np.zeros((available, m)))
     return Knockoffs(
         np.vstack([unit_norm, np.zeros((size - available, m))]),

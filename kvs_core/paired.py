@@ -8,7 +8,6 @@ u = U'y, which is m coordinates of the residual. The paper's two estimators are 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -54,22 +53,16 @@ class Split:
 
     def __init__(self, inverse_gram: Array, s: Array) -> None:
         self.s = s
-        self._kernel = inverse_gram * np.sqrt(s) * np.sqrt(s)[:, None]
+        kernel = inverse_gram * np.sqrt(s) * np.sqrt(s)[:, None]
         # Factoring 2I - K, not 2D - D Sigma^-1 D, keeps its accuracy when some s_j is tiny.
-        self.root = linalg.cholesky(2 * np.eye(len(s)) - self._kernel, lower=True)
-        self._gain = linalg.solve_triangular(self.root, self._kernel, lower=True)
-        self._variance = self._kernel.diagonal() + (self._gain**2).sum(axis=0)
+        self.root = linalg.cholesky(2 * np.eye(len(s)) - kernel, lower=True)
+        self._gain = linalg.solve_triangular(self.root, kernel, lower=True)
+        self._variance = kernel.diagonal() + (self._gain**2).sum(axis=0)
 
     @property
     def information(self) -> tuple[Array, Array]:
         """sigma^2 / variance, for each entry of beta1 and of beta2."""
         return self.s / self._variance, self.s / 2
-
-    @cached_property
-    def first_correlation(self) -> Array:
-        """The correlation matrix of Z1."""
-        sd = np.sqrt(self._variance)
-        return (self._kernel + self._gain.T @ self._gain) / sd / sd[:, None]
 
     def __call__(self, beta: Array, u: Array) -> tuple[Array, Array]:
         """Z1 and Z2. Leading axes are a batch."""
